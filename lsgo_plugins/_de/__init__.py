@@ -1,0 +1,1 @@
+"""The differential evolution family, one algorithm to a file."""

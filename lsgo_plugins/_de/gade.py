@@ -1,0 +1,94 @@
+"""GaDE (Yang, Tang and Yao, 2011), reconstructed, and rank-GaDE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._costs import improvements
+from lsgo_plugins._de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.adaptation import StrategyChoice, blend, cauchy_scales, clipped_normal
+from lsgo_plugins._operators.mutation import Difference, Mutation
+from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_among_best
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._proposals import Proposal
+from lsgo_plugins._search import Search, Task
+from lsgo_plugins._settings import fraction, one_of, positive, whole
+from lsgo_plugins._types import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaDE(PopulationMethod):
+    """DE with generalized adaptation: F, CR and the strategy follow the size of their gains.
+
+    Args:
+        pop_size: NP.
+        scale_factor: F_m at the start.
+        crossover_rate: CR_m at the start.
+        best_share: p, the share of members that current-to-pbest moves towards.
+        adaptation_rate: c.
+        scale_spread: The scale of the Cauchy law of F.
+        learning_period: Generations between updates of the strategy's probability.
+        ranking: None to pick partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
+        bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
+
+    Example:
+        >>> GaDE(pop_size=30).best_share
+        0.2
+    """
+
+    name = "gade"
+    scale_factor: float = positive(0.5, high=1)
+    crossover_rate: float = fraction(0.9)
+    best_share: float = positive(0.2, high=1)
+    adaptation_rate: float = fraction(0.1)
+    scale_spread: float = positive(0.2, high=1)
+    learning_period: int = whole(50, minimum=1)
+    ranking: str | None = one_of(None, *RANKINGS)
+    bound_repair: str = one_of(*REPAIRS)
+
+    def _start(self, task: Task) -> Search:
+        return GaDESearch(task, self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankGaDE(GaDE):
+    """rank-GaDE (Guo, Li and Gong): `GaDE` with partners picked by the quadratic `ranking`.
+
+    Example:
+        >>> RankGaDE().ranking
+        'quadratic'
+    """
+
+    name = "rank-gade"
+    ranking: str | None = one_of(*RANKINGS, None)
+
+
+class GaDESearch(PopulationSearch):
+    def __init__(self, task: Task, method: GaDE) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.method = method
+        self.mean_scale, self.mean_rate = method.scale_factor, method.crossover_rate
+        self.partners = Partners(self.rng, self.size, "++-", method.ranking)
+        self.strategy = StrategyChoice(method.learning_period)
+
+    def breed(self) -> Proposal:
+        self.scales = cauchy_scales(self.rng, self.mean_scale, self.size, self.method.scale_spread)
+        self.rates = clipped_normal(self.rng, self.mean_rate, self.size)
+        r1, r2, r3 = self.partners.draw(self.costs)
+        pbest = draw_among_best(self.rng, self.costs, self.method.best_share)
+        rand = self.strategy.draw(self.rng, self.size)  # rand/1, or else current-to-pbest/1
+        mutation = Mutation(
+            Difference(self.scales * ~rand, pbest, self.everyone),
+            Difference(self.scales, r2, r3),
+            base=np.where(rand, r1, self.everyone),
+        )
+        return self.cross.exponential(self.pool, self.everyone, mutation, self.rates)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        won, gains = costs <= self.costs, improvements(self.costs, costs)
+        self.replace(trials, costs, self.everyone, won)
+        self.strategy.learn(won)
+        if (total := gains.sum()) > 0:
+            weights, rate = gains / total, self.method.adaptation_rate
+            self.mean_scale = blend(self.mean_scale, weights @ self.scales, rate)
+            self.mean_rate = blend(self.mean_rate, weights @ self.rates, rate)

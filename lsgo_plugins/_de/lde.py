@@ -1,0 +1,67 @@
+"""LDE, the optimizer inside LDECC-DG (Ma and Ding). Equation numbers are that paper's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.adaptation import StrategyChoice, truncated_normal
+from lsgo_plugins._operators.mutation import Difference, Mutation
+from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_below
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._proposals import Proposal
+from lsgo_plugins._search import Search, Task
+from lsgo_plugins._settings import one_of, whole
+from lsgo_plugins._types import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class LDE(PopulationMethod):
+    """Preferred-learning DE: members learn from better ones, and the best take the smallest steps.
+
+    Args:
+        pop_size: NP.
+        learning_period: Generations between updates of p, the probability of preferred learning.
+        ranking: None to pick rand/1's partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
+        bound_repair: "reflect", "midpoint" (between parent and bound) or "clip".
+
+    Example:
+        >>> LDE(learning_period=50).pop_size
+        50
+    """
+
+    name = "lde"
+    pop_size: int = whole(50, minimum=4)
+    learning_period: int = whole(24, minimum=1)
+    ranking: str | None = one_of(None, *RANKINGS)
+    bound_repair: str = one_of("reflect", *REPAIRS)
+
+    def _start(self, task: Task) -> Search:
+        return LDESearch(task, self)
+
+
+class LDESearch(PopulationSearch):
+    def __init__(self, task: Task, method: LDE) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.partners = Partners(self.rng, self.size, "++-", method.ranking)
+        self.strategy = StrategyChoice(method.learning_period)
+
+    def take_over(self, previous: PopulationSearch) -> None:
+        self.strategy.restart()
+
+    def breed(self) -> Proposal:
+        rng, n, own = self.rng, self.size, self.everyone
+        order = self.costs.argsort(kind="stable")
+        n_better = order.argsort()  # NP - i in the paper's worst-first order
+        scales = truncated_normal(rng, n_better / n, n)  # Eq. 9 and 11
+        rates = truncated_normal(rng, n_better / n, n)  # Eq. 10 and 12
+        better = order[draw_below(rng, n_better, n)]
+        r1, r2, r3 = self.partners.draw(self.costs)
+        learns = self.strategy.draw(rng, n, allowed=n_better > 0)  # Eq. 7: Eq. 5, or else Eq. 6
+        step = Difference(scales, np.where(learns, better, r2), np.where(learns, own, r3))
+        return self.cross.binomial(self.pool, own, Mutation(step, base=np.where(learns, own, r1)), rates)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        won = costs <= self.costs
+        self.replace(trials, costs, self.everyone, won)
+        self.strategy.learn(won)

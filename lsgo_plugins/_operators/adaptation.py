@@ -1,0 +1,63 @@
+"""Drawing scale factors and crossover rates, and learning from the ones that worked."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from lsgo_plugins._types import Array, Mask, Rng
+
+
+def cauchy_scales(rng: Rng, location: float, n: int, spread: float = 0.1) -> Array:
+    """Cauchy draws, drawn again while not positive (by inverting the law), and capped at 1."""
+    angles = rng.uniform(math.atan(-location / spread), math.pi / 2, n)
+    return np.minimum(location + spread * np.tan(angles), 1.0)
+
+
+def clipped_normal(rng: Rng, mean: float, n: int) -> Array:
+    """N(mean, 0.1), clipped to [0, 1]."""
+    return np.minimum(np.maximum(rng.normal(mean, 0.1, n), 0.0), 1.0)
+
+
+def truncated_normal(rng: Rng, means: Array | float, n: int) -> Array:
+    """N(mean, 0.1), drawn again while outside (0, 1)."""
+    low, high = ndtr(-means / 0.1), ndtr((1 - means) / 0.1)
+    return np.minimum(np.maximum(means + 0.1 * ndtri(low + rng.random(n) * (high - low)), 0.0), 1.0)
+
+
+def lehmer_mean(scales: Array) -> float:
+    return float(scales @ scales / scales.sum())
+
+
+def blend(old: float, new: float, rate: float) -> float:
+    return float((1 - rate) * old + rate * new)
+
+
+class StrategyChoice:
+    """SaNSDE's choice between two options, in proportion to their success rates in the last period."""
+
+    def __init__(self, period: int) -> None:
+        self._period = period
+        self._first = np.zeros(0, dtype=bool)
+        self.restart()
+
+    def restart(self) -> None:
+        self.probability = 0.5
+        self._begin_period()
+
+    def _begin_period(self) -> None:
+        self._generations = 0
+        self._counts = np.ones(4)  # second lost, second won, first lost, first won
+
+    def draw(self, rng: Rng, n: int, allowed: Mask | bool = True) -> Mask:
+        """Which trials take the first option."""
+        self._first = (rng.random(n) < self.probability) & allowed
+        return self._first
+
+    def learn(self, won: Mask) -> None:
+        self._counts += np.bincount(2 * self._first + won, minlength=4)
+        self._generations += 1
+        if self._generations == self._period:
+            second, first = self._counts[1::2] / (self._counts[::2] + self._counts[1::2])
+            self.probability = first / (first + second)
+            self._begin_period()

@@ -1,0 +1,74 @@
+"""Mutants as recipes, so that a crossover computes only the part that it needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsgo_plugins._operators.bits import RANGE, random_uint16
+from lsgo_plugins._types import Array, Indices, Rng
+
+
+class Difference(NamedTuple):
+    """scale * (pool[plus] - pool[minus]), with one entry of each array per trial."""
+
+    scale: Array | float
+    plus: Indices
+    minus: Indices
+
+
+class Mutation:
+    """pool[base] plus some differences. Without a `base`, each mutant starts at its own target."""
+
+    def __init__(self, *differences: Difference, base: Indices | None = None) -> None:
+        self.base, self.differences = base, differences
+
+    def steps(self, pool: Array, block: Indices, parents: Array, out: Array, rng: Rng) -> None:
+        """Write mutant minus parent, for the trials in `block`, into `out`."""
+        for k, (scale, plus, minus) in enumerate(self.differences):
+            term = pool.take(plus[block], axis=0, out=None if k else out, mode="clip")  # "clip" is unbuffered
+            term -= pool.take(minus[block], axis=0)
+            term *= scale[block, None] if isinstance(scale, np.ndarray) else scale
+            if k:
+                out += term
+        if self.base is not None:
+            term = pool.take(self.base[block], axis=0)
+            term -= parents
+            out += term
+
+    def entries(self, pool: Array, targets: Indices, lengths: Indices, columns: Indices) -> Array:
+        """The mutants' values in `columns`, which lists lengths[k] variables for trial k."""
+
+        def gather(members: Indices) -> Array:
+            return pool.take((members * pool.shape[1]).repeat(lengths) + columns)
+
+        values = gather(targets if self.base is None else self.base)
+        for scale, plus, minus in self.differences:
+            factor = scale.repeat(lengths) if isinstance(scale, np.ndarray) else scale
+            values += factor * (gather(plus) - gather(minus))
+        return values
+
+
+class GuidedMutation(Mutation):
+    """parent + pull * (guide - parent) + difference + shift, each coordinate drawing its own guide.
+
+    For binomial crossover only.
+    """
+
+    def __init__(self, pull: Array, guides: Array, difference: Difference, shift: Array) -> None:
+        super().__init__(difference)
+        self.pull, self.shift = pull, shift
+        # A 16-bit draw divided by `_share` picks a guide. The few draws left over wrap round.
+        n_guides, dim = guides.shape
+        self._share = np.uint16(min(max(RANGE // n_guides, 1), RANGE // 2))
+        choices = (RANGE - 1) // int(self._share) + 1
+        self._by_variable = np.ascontiguousarray(guides[np.arange(choices) % n_guides].T)
+        self._offsets = (np.arange(dim) * choices).astype(np.min_scalar_type(dim * choices))
+
+    def steps(self, pool: Array, block: Indices, parents: Array, out: Array, rng: Rng) -> None:
+        super().steps(pool, block, parents, out, rng)
+        guide = random_uint16(rng, out.shape) // self._share
+        term = self._by_variable.take(guide + self._offsets, mode="clip")
+        term -= parents
+        term *= self.pull[block, None]
+        out += term
+        out += self.shift
