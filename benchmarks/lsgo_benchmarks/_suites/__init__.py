@@ -1,0 +1,1 @@
+"""Six benchmark suites, as short tables over shared base functions."""

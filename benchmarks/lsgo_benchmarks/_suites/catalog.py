@@ -1,0 +1,67 @@
+"""Finding suites and functions by name."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from lsgo_benchmarks._suites import cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011
+from lsgo_benchmarks._suites.function import Function, Suite
+from lsgo_plugins._names import normalize, unknown
+from lsgo_plugins._settings import read_whole
+from lsgo_plugins._types import Rng
+
+SUITES = {module.SUITE.name: module.SUITE for module in (cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011)}
+
+
+def function_names() -> list[str]:
+    return [f"{suite.name}-f{number}" for suite in SUITES.values() for number in range(1, suite.size + 1)]
+
+
+def get_suite(name: str) -> Suite:
+    if (key := normalize(name).replace("-", "")) not in SUITES:
+        raise ValueError(unknown("suite", name, SUITES))
+    return SUITES[key]
+
+
+def locate(name: str) -> tuple[Suite, int] | None:
+    """The suite and number that a name stands for, or None if it is not one of ours."""
+    match = re.fullmatch(r"(.+)-f(\d+)", normalize(name))
+    suite = match and SUITES.get(match[1].replace("-", ""))
+    if not match or not suite:
+        return None
+    if not 1 <= int(match[2]) <= suite.size:
+        raise ValueError(f"There is no {name}: the suite runs from {suite.name}-f1 to {suite.name}-f{suite.size}.")
+    return suite, int(match[2])
+
+
+def get_function(
+    name: str, dim: int | None = None, *, data_dir: str | Path | None = None, noise: bool = True, seed: int = 0
+) -> Function:
+    """A function of cec2005, cec2008, cec2010, cec2013, cec2013lsgo or soco2011.
+
+    Args:
+        name: Such as "cec2010-f7".
+        dim: By default 1000 for the large-scale suites, and 30 for cec2005 and cec2013.
+        data_dir: A folder of official data files, to read in place of the shipped constants.
+        noise: False turns off the noise of CEC2005's F4, F17, F24 and F25.
+        seed: The seed of that noise.
+
+    Example:
+        >>> f = get_function("cec2010-f7")
+        >>> f.dim, f(f.optimal_x), len(f.groups)
+        (1000, 0.0, 1)
+    """
+    if (found := locate(name)) is None:
+        raise ValueError(unknown("function", name, function_names()))
+    suite, number = found
+    supported = suite.read_dim(number, suite.default_dim if dim is None else read_whole("dim", dim, 1))
+    if isinstance(supported, str):
+        raise ValueError(f"{suite.name}-f{number} has no dim = {dim}; it supports {supported}.")
+    folder = None if data_dir is None else Path(data_dir).resolve()
+    return Function(suite, number, supported, folder, np.random.default_rng(seed) if noise else None)
+
+
+def rebuild(suite: str, number: int, dim: int, data_dir: Path | None, noise: Rng | None) -> Function:
+    """A function pickles as its name and noise, not as its data."""
+    return Function(SUITES[suite], number, dim, data_dir, noise)

@@ -1,0 +1,121 @@
+"""A benchmark function as users see it, and what a suite must say to make one."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsgo_benchmarks._suites.data import Data
+from lsgo_plugins._types import Array, Indices, Rng
+
+Formula = Callable[[Array], Array]
+_BLOCK = 32_000  # numbers evaluated at once, so that temporaries stay in cache
+
+
+def in_blocks(formula: Formula, x: Array, width: int) -> Array:
+    """formula(x), a few rows at a time; `width` is how many numbers it works on for each row."""
+    n_blocks = min(len(x), round(len(x) * width / _BLOCK))
+    if n_blocks <= 2:
+        return formula(x)
+    step = -(-len(x) // n_blocks)
+    return np.concatenate([formula(x[start : start + step]) for start in range(0, len(x), step)])
+
+
+@dataclass(frozen=True)
+class Definition:
+    title: str
+    unbiased: Formula
+    box: tuple[float, float]
+    optimal_x: Array | None
+    groups: Sequence[Indices]
+    bias: float = 0.0
+    official_data: bool = True
+    noisy: bool = False
+    works_in_blocks: bool = False  # whether `unbiased` wants the whole batch, and divides it itself
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A suite's protocol, and `define(number, dim, data, noise)` for its functions."""
+
+    name: str
+    size: int
+    define: Callable[[int, int, Data, Rng | None], Definition]
+    dims: tuple[int, ...]  # the official ones
+    default_dim: int
+    runs: int
+    budget: Callable[[int], int]
+    checkpoints: Callable[[int], Sequence[int]]  # for a budget
+    read_dim: Callable[[int, int], int | str]  # for a number and a wanted dim: the dim, or what is supported
+    solved_below: float = 0.0  # the protocol lets a run stop at this error
+    packed: str | None = None  # the data of another suite
+
+
+def whole_group(dim: int, separable: bool) -> list[Indices]:
+    return [] if separable else [np.arange(dim)]
+
+
+def among(*dims: int) -> Callable[[int, int], int | str]:
+    return lambda number, dim: dim if dim in dims else f"dim = {', '.join(map(str, dims))}"
+
+
+class Function:
+    """A benchmark function, from `get_function`. Call it with one point or with rows of points.
+
+    Attributes:
+        name, title, suite, number, dim: Which function this is.
+        bounds: A (dim, 2) array.
+        optimal_value, optimal_x: None where the optimum is unknown.
+        groups: The variables of each non-separable group; `separable` lists the rest.
+        official: Whether dimension and data are the competition's.
+        budget, checkpoints: The suite's protocol, in evaluations.
+    """
+
+    def __init__(self, suite: Suite, number: int, dim: int, data_dir: Any, noise: Rng | None) -> None:
+        self._arguments = (suite.name, number, dim, data_dir, noise)
+        definition = suite.define(number, dim, Data(suite.packed or suite.name, data_dir), noise)
+        self._definition = definition
+        self.name, self.title = f"{suite.name}-f{number}", definition.title + ", noisy" * definition.noisy
+        self.suite, self.number, self.dim = suite.name, number, dim
+        self.bounds = np.tile(np.array(definition.box, dtype=float), (dim, 1))
+        self.optimal_x = None if definition.optimal_x is None else definition.optimal_x.copy()
+        self.optimal_value = None if self.optimal_x is None else float(definition.bias)
+        self.groups: list[list[int]] = [sorted(group.tolist()) for group in definition.groups]
+        self.separable: list[int] = sorted(set(range(dim)).difference(*self.groups))
+        self.official = definition.official_data and dim in suite.dims
+        self.budget = suite.budget(dim)
+        self.checkpoints = list(suite.checkpoints(self.budget))
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """The official value, bias included."""
+        return self.error(x) + self._definition.bias
+
+    def error(self, x: ArrayLike) -> Any:
+        """The distance from the optimal value, computed without the bias; the value if that is unknown."""
+        points = np.ascontiguousarray(x, dtype=float)
+        if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
+            raise ValueError(
+                f"{self.name} takes a point of {self.dim} variables, or rows of them, not the shape {points.shape}."
+            )
+        rows, definition = points.reshape(-1, self.dim), self._definition
+        if not len(rows):
+            return np.empty(0)
+        values = in_blocks(definition.unbiased, rows, 0 if definition.works_in_blocks else self.dim)
+        return values if points.ndim == 2 else float(values[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from lsgo_benchmarks._suites.catalog import rebuild  # the catalog imports this module
+
+        return rebuild, self._arguments
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Function":
+        if not self._definition.noisy:
+            return self  # pymoo's history would rebuild the data every generation
+        rebuild, arguments = self.__reduce__()
+        return rebuild(*copy.deepcopy(arguments, memo))
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {self.title}, {self.dim} variables>"

@@ -1,0 +1,33 @@
+"""Reading text files as people really save them."""
+
+import codecs
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LARGEST_FILE = 50 * 2**20
+
+
+def read_text(path: Path, *, legacy: str | None = None) -> str:
+    """The text with plain line ends and minus signs. `legacy` is the code page to use if it is not Unicode."""
+    if path.stat().st_size > _LARGEST_FILE:
+        raise ValueError(f"{path} is larger than the limit of {_LARGEST_FILE // 2**20} MB.")
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if legacy is None:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"{path}, line {line}, is not Unicode text, and its code page cannot be told from the file. "
+                "Save it as 'CSV UTF-8'."
+            ) from None
+        text = raw.decode(legacy)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-").rstrip("\x1a")
