@@ -1,0 +1,1 @@
+"""Running solvers on problems under one budget, and storing every run."""

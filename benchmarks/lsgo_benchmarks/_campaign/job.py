@@ -1,0 +1,87 @@
+"""One run: what is needed to make it, and making it."""
+
+import contextlib
+import functools
+import math
+import platform
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from importlib.metadata import version
+from typing import Any
+
+from lsgo_benchmarks._campaign.meter import Meter, RunOver
+from lsgo_benchmarks._campaign.problems import load_problem
+from lsgo_benchmarks._campaign.solvers import Solver
+from lsgo_benchmarks._campaign.store import Run
+from lsgo_plugins._search import FallbackWarning
+
+
+@functools.cache
+def _versions(host: str | None) -> dict[str, str]:
+    packages = ["lsgo-plugins", "numpy", "scipy", *([host] if host else [])]
+    return {"python": platform.python_version(), **{package: version(package) for package in packages}}
+
+
+@dataclass(frozen=True)
+class Job:
+    solver: Solver
+    source: Any  # what `load_problem` takes
+    data_dir: str | None
+    problem: str
+    dim: int
+    official: bool
+    instance: int
+    budget: int
+    checkpoints: list[int]
+    target: float | None
+    seed: int
+    wanted_dim: int | None = None
+
+    @property
+    def key(self) -> tuple[str, int, int, int]:
+        return self.problem, self.dim, self.budget, self.seed
+
+    def execute(self, progress: Callable[[int], None] | None = None) -> Run:
+        problem = load_problem(self.source, self.wanted_dim, self.data_dir, self.seed)
+        target = -math.inf if self.target is None else self.target
+        meter = Meter(problem.error, problem.bounds, self.budget, self.checkpoints, target, progress)
+        started, failure = time.process_time(), None
+        try:
+            with contextlib.suppress(RunOver), warnings.catch_warnings():
+                warnings.simplefilter("ignore", FallbackWarning)  # expected at small budgets, in every run
+                self.solver.run(meter, problem.bounds, self.budget, self.seed)
+        except (Exception, SystemExit) as error:
+            failure = f"{type(error).__name__}: {error}"[:500]
+        if not meter.evaluations:
+            failure = failure or "The solver evaluated no point."
+        return self.record(failure, meter, time.process_time() - started)
+
+    def record(self, failure: str | None, meter: Meter | None = None, seconds: float = 0.0) -> Run:
+        curve = meter.curve() if meter else []
+        return Run(
+            solver=self.solver.name,
+            problem=self.problem,
+            dim=self.dim,
+            budget=self.budget,
+            seed=self.seed,
+            error=meter.best if meter else math.inf,
+            evaluations=meter.evaluations if meter else 0,
+            seconds=round(seconds, 3),
+            failure=failure,
+            official=self.official,
+            instance=self.instance,
+            target=self.target,
+            checkpoints=self.checkpoints,
+            # Between checkpoints the curve is only drawn, and four digits keep the files small.
+            curve=[(n, error if n in self.checkpoints else _shortened(error)) for n, error in curve],
+            settings=self.solver.settings(self.dim),
+            versions=_versions(self.solver.package),
+            finished=datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        )
+
+
+def _shortened(error: float) -> float:
+    return float(f"{error:.4g}")

@@ -1,0 +1,137 @@
+"""The hosts' own solvers, with settings that suit the dimension.
+
+A peer that stops before its budget is spent starts again from a new random point.
+"""
+
+import functools
+import importlib.util
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import differential_evolution, minimize
+
+from lsgo_benchmarks._campaign.hosted import Objective, run_nevergrad, run_optuna, run_pymoo
+from lsgo_plugins._names import unknown
+from lsgo_plugins._types import Array
+
+_FULL_COVARIANCE_LIMIT = 200  # above this many variables, CMA-ES learns only the diagonal
+_PROBE_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Peer:
+    runner: Callable[..., None]
+    defaults: Callable[[int], dict[str, Any]] | None = None
+    needs: tuple[str, ...] = ()
+
+    def check(self, name: str, settings: dict[str, Any]) -> None:
+        for package in self.needs:
+            require(package)
+        known = self.defaults(2) if self.defaults else {}
+        for setting in settings.keys() - known.keys():
+            raise ValueError(unknown(f"{name} setting", setting, known) if known else f"{name} takes no settings.")
+
+
+def require(package: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise ValueError(f"This solver needs {package}, which is not installed. Run: pip install {package}")
+
+
+def _pymoo_de(objective: Objective, bounds: Array, max_evals: int, seed: int, **settings: Any) -> None:
+    from pymoo.algorithms.soo.nonconvex.de import DE
+
+    run_pymoo(DE(**settings), objective, bounds, max_evals, seed)
+
+
+def _pymoo_pso(objective: Objective, bounds: Array, max_evals: int, seed: int, **settings: Any) -> None:
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+
+    run_pymoo(PSO(**settings), objective, bounds, max_evals, seed)
+
+
+def _pymoo_cmaes(objective: Objective, bounds: Array, max_evals: int, seed: int, **settings: Any) -> None:
+    from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
+
+    rng = np.random.default_rng(seed)
+    while True:
+        run_pymoo(CMAES(x0=rng.uniform(*bounds.T), **settings), objective, bounds, max_evals, int(rng.integers(1, 2**31)))
+
+
+def _optuna(sampler: str, objective: Objective, bounds: Array, max_evals: int, seed: int, **settings: Any) -> None:
+    import optuna
+
+    run_optuna(getattr(optuna.samplers, sampler)(seed=seed, **settings), objective, bounds, max_evals)
+
+
+def _scipy_de(objective: Objective, bounds: Array, max_evals: int, seed: int, pop_size: int, **settings: Any) -> None:
+    rng = np.random.default_rng(seed)
+    while True:
+        differential_evolution(
+            lambda x: objective(x.T),
+            bounds,
+            init=rng.uniform(*bounds.T, (pop_size, len(bounds))),  # its own popsize multiplies the dimension
+            maxiter=max_evals,
+            tol=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            seed=rng,
+            **settings,
+        )
+
+
+def _scipy_lbfgsb(objective: Objective, bounds: Array, max_evals: int, seed: int, eps: float, **settings: Any) -> None:
+    def value_and_gradient(x: Array) -> tuple[float, Array]:
+        """SciPy's own forward differences, but asked in batches."""
+        moved = np.where(x + eps <= bounds[:, 1], x + eps, x - eps)
+        value, probed = objective(x), []
+        for start in range(0, len(x), _PROBE_ROWS):
+            columns = np.arange(start, min(start + _PROBE_ROWS, len(x)))
+            probes = np.tile(x, (len(columns), 1))
+            probes[columns - start, columns] = moved[columns]
+            probed.append(objective(probes))
+        with np.errstate(invalid="ignore"):
+            return value, (np.concatenate(probed) - value) / (moved - x)
+
+    rng, options = np.random.default_rng(seed), {"maxfun": max_evals, "maxiter": max_evals, **settings}
+    while True:
+        minimize(value_and_gradient, rng.uniform(*bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+
+
+def _nevergrad(name: str, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
+    import nevergrad as ng
+
+    run_nevergrad(ng.optimizers.registry[name], objective, bounds, max_evals, seed)
+
+
+def nevergrad_peer(name: str) -> Peer:
+    require("nevergrad")
+    import nevergrad as ng
+
+    if name not in ng.optimizers.registry:
+        raise ValueError(unknown("nevergrad optimizer", name, ng.optimizers.registry) + " Ours run as mpgde@nevergrad.")
+    return Peer(functools.partial(_nevergrad, name))
+
+
+def _population(dim: int) -> int:
+    return min(max(10 * dim, 20), 100)
+
+
+PEERS = {
+    "pymoo:de": Peer(_pymoo_de, lambda dim: {"pop_size": _population(dim), "variant": "DE/best/1/bin"}),
+    "pymoo:cmaes": Peer(_pymoo_cmaes, lambda dim: {"sigma": 0.3, "CMA_diagonal": dim > _FULL_COVARIANCE_LIMIT}),
+    "pymoo:pso": Peer(_pymoo_pso, lambda dim: {"pop_size": _population(dim), "adaptive": True}),
+    "optuna:tpe": Peer(functools.partial(_optuna, "TPESampler"), lambda dim: {"n_startup_trials": 10}, ("optuna",)),
+    "optuna:cmaes": Peer(
+        functools.partial(_optuna, "CmaEsSampler"),
+        lambda dim: {"use_separable_cma": dim > _FULL_COVARIANCE_LIMIT},
+        ("optuna", "cmaes"),
+    ),
+    "scipy:de": Peer(
+        _scipy_de,
+        lambda dim: {"pop_size": _population(dim), "strategy": "best1bin", "mutation": (0.5, 1), "recombination": 0.7},
+    ),
+    "scipy:lbfgsb": Peer(_scipy_lbfgsb, lambda dim: {"eps": 1e-6, "maxcor": 10, "ftol": 0, "gtol": 0}),
+}

@@ -1,0 +1,120 @@
+"""What a campaign can run on: a suite's function, a pymoo problem, or a user's own."""
+
+import importlib
+import os
+import sys
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lsgo_benchmarks._suites.catalog import get_function, locate
+from lsgo_benchmarks._suites.function import Function
+from lsgo_plugins._optimizer import default_budget
+from lsgo_plugins._space import read_bounds
+from lsgo_plugins._types import Array
+from lsgo_plugins._values import read_values
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    bounds: Array
+    error: Callable[[Array], Array]  # of rows; the plain value where the optimum is unknown
+    budget: int
+    checkpoints: list[int]
+    runs: int = 25
+    solved_below: float | None = None
+    official: bool = True
+    instance: int = 0  # a checksum that tells apart the same function on other data
+    function: Function | None = None
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds)
+
+
+def import_object(spec: str) -> Any:
+    """The object that "module:name" stands for. The current folder is searched too."""
+    module, _, name = spec.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ValueError(f"Cannot load {spec!r}, read as module:name: {error}.") from None
+
+
+def load_problem(spec: Any, dim: int | None = None, data_dir: str | None = None, seed: int = 0) -> Problem:
+    """`spec` is a name, "module:name", a pymoo problem, or a callable with `bounds`."""
+    if not isinstance(spec, str):
+        return _from_object(spec, None, dim)
+    if locate(spec):
+        return _from_function(get_function(spec, dim, data_dir=data_dir, seed=seed))
+    if ":" in spec and not spec.startswith("pymoo:"):
+        return _from_object(import_object(spec), spec, dim)
+    from lsgo_benchmarks._pymoo import get_problem  # pymoo is slow to import
+
+    name = spec.removeprefix("pymoo:").lower()
+    return _from_object(get_problem(name, dim), name, dim)
+
+
+def _from_function(function: Function) -> Problem:
+    suite, _ = locate(function.name) or (None, 0)
+    assert suite is not None
+    # Single precision, so that the last digits of a platform's logarithm do not make another instance.
+    optimum = np.zeros(0) if function.optimal_x is None else function.optimal_x
+    return Problem(
+        function.name,
+        function.bounds,
+        function.error,
+        function.budget,
+        function.checkpoints,
+        suite.runs,
+        None if function.optimal_value is None else suite.solved_below,
+        function.official,
+        zlib.crc32(optimum.astype("<f4").tobytes()),
+        function,
+    )
+
+
+def _from_object(source: Any, name: str | None, dim: int | None) -> Problem:
+    if isinstance(source, Function):
+        return _from_function(source)
+    is_factory = isinstance(source, type) or (callable(source) and not hasattr(source, "bounds"))
+    if is_factory:
+        try:
+            source = source() if dim is None else source(dim)
+        except TypeError as error:
+            raise ValueError(
+                f"{name or source!r} is no problem ({error}). Give a pymoo problem, a function with a "
+                "`bounds` attribute, or a function that returns one of these."
+            ) from None
+    name = name or getattr(source, "__name__", type(source).__name__)
+    bounds, error = _read_pymoo(source, name) if hasattr(source, "n_var") else _read_callable(source)
+    if dim not in (None, len(bounds)):
+        raise ValueError(f"{name} has {len(bounds)} variables, and cannot be given {dim}.")
+    budget = default_budget(len(bounds))
+    return Problem(name, bounds, error, budget, [budget], instance=zlib.crc32(bounds.tobytes()))
+
+
+def _read_pymoo(problem: Any, name: str) -> tuple[Array, Callable[[Array], Array]]:
+    if problem.n_obj != 1 or problem.has_constraints() or not isinstance(problem.xl, np.ndarray):
+        raise ValueError(f"{name} cannot be benchmarked: that needs one objective, bounds and no constraints.")
+    front = problem.pareto_front()
+    optimum = 0.0 if front is None else float(np.ravel(front)[0])
+    bounds = np.column_stack(read_bounds(np.column_stack([problem.xl, problem.xu])))
+    return bounds, lambda x: problem.evaluate(x.copy())[:, 0] - optimum
+
+
+def _read_callable(function: Any) -> tuple[Array, Callable[[Array], Array]]:
+    optimum = getattr(function, "optimal_value", None) or 0.0
+
+    def error(x: Array) -> Array:
+        x = x.copy()
+        values = function(x) if getattr(function, "vectorized", False) else [function(row) for row in x]
+        return read_values(values, len(x), "The objective's values") - optimum
+
+    return np.column_stack(read_bounds(getattr(function, "bounds", None))), error

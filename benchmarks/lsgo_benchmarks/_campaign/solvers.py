@@ -1,0 +1,105 @@
+"""From the text that names a solver to something that can be run."""
+
+import ast
+import functools
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from lsgo_benchmarks._campaign import hosted, peers
+from lsgo_benchmarks._campaign.problems import import_object
+from lsgo_plugins._names import normalize, unknown
+from lsgo_plugins._registry import method_class, methods
+from lsgo_plugins._settings import Method, describe
+from lsgo_plugins._types import Array
+
+Runner = Callable[..., Any]  # (objective, bounds, max_evals, seed, **settings)
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    identity: dict[str, Any]  # what must not change between the runs stored under `name`
+    runner: Runner
+    given: dict[str, Any]
+    defaults: Callable[[int], dict[str, Any]] | None = None  # for a dimension
+    package: str | None = None
+
+    def settings(self, dim: int) -> dict[str, Any]:
+        return (self.defaults(dim) if self.defaults else {}) | self.given
+
+    def run(self, objective: Callable[[Array], Any], bounds: Array, max_evals: int, seed: int) -> None:
+        self.runner(objective, bounds.copy(), max_evals, seed, **self.settings(len(bounds)))
+
+
+def solver_names() -> list[str]:
+    return [*methods(), *peers.PEERS, "nevergrad:TwoPointsDE"]
+
+
+def read_solver(spec: Any, name: str | None = None, shared: dict[str, Any] | None = None) -> Solver:
+    """`spec` is a method, a callable, or text of the form [NAME=]SOLVER[(setting=value, ...)]."""
+    if isinstance(spec, Solver):
+        return spec
+    if isinstance(spec, Method):
+        return _ours(name or spec.name, spec, None)
+    if callable(spec):
+        where = f"{spec.__module__}:{getattr(spec, '__qualname__', type(spec).__name__)}"
+        return Solver(name or where.partition(":")[2], {"callable": where}, spec, {})
+
+    match = re.fullmatch(r"(?:([^=()]+)=)?\s*([^=()]+?)\s*(\(.*\))?", str(spec).strip(), flags=re.DOTALL)
+    if not match:
+        raise ValueError(f"Cannot read the solver {spec!r}. Write it like mpgde or 'small=mpgde(pop_size=50)'.")
+    label, kind, call = (part and part.strip() for part in match.groups())
+    settings = (shared or {}) | _read_settings(call or "()")
+    name, suffix = name or label, call or ""
+    prefix, colon, rest = kind.partition(":")
+    plain = normalize(kind)
+
+    if plain in peers.PEERS or (colon and prefix == "nevergrad"):
+        kind, peer = (plain, peers.PEERS[plain]) if plain in peers.PEERS else (kind, peers.nevergrad_peer(rest))
+        peer.check(kind, settings)
+        identity = {"peer": kind, "settings": _plain(settings)}
+        return Solver(name or kind + suffix, identity, peer.runner, settings, peer.defaults, prefix.lower())
+    if colon and prefix not in hosted.HOSTS:
+        identity = {"callable": kind, "settings": _plain(settings)}
+        return Solver(name or kind + suffix, identity, import_object(kind), settings)
+
+    method, _, host = (normalize(rest), "", prefix) if colon else plain.partition("@")
+    if method not in methods():
+        raise ValueError(unknown("solver", kind, solver_names()))
+    if host and host not in hosted.HOSTS:
+        raise ValueError(unknown("host", host, hosted.HOSTS))
+    return _ours(name or method + f"@{host}" * bool(host) + suffix, method_class(method)(**settings), host or None)
+
+
+def _ours(name: str, method: Method, host: str | None) -> Solver:
+    if host:
+        peers.require(host)
+    runner = functools.partial(hosted.HOSTS[host] if host else hosted.natively, method)
+    return Solver(name, describe(method) | {"host": host}, runner, {}, package=host)
+
+
+def read_value(text: str) -> Any:
+    """A Python literal, or else the text itself."""
+    try:
+        return ast.literal_eval({"true": "True", "false": "False", "none": "None"}.get(text.lower(), text))
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _read_settings(call: str) -> dict[str, Any]:
+    try:
+        tree = ast.parse(f"f{call}", mode="eval").body
+    except SyntaxError:
+        tree = None
+    if not isinstance(tree, ast.Call) or tree.args or not all(keyword.arg for keyword in tree.keywords):
+        raise ValueError(f"Cannot read the settings {call}. Write them like (pop_size=50, crossover='bin').")
+    texts = {str(keyword.arg): ast.get_source_segment(f"f{call}", keyword.value) for keyword in tree.keywords}
+    return {name: read_value(text or "") for name, text in texts.items()}
+
+
+def _plain(settings: dict[str, Any]) -> str:
+    """As one text, so that a setting added later counts as a change."""
+    return json.dumps(settings, sort_keys=True, default=repr)
