@@ -1,6 +1,8 @@
 """The methods, by name."""
 
+from lsgo_plugins._cooperative.settings import CDECC, DECCDG, DECCG, LDECCDG
 from lsgo_plugins._de.classic import DE, RankDE
+from lsgo_plugins._de.cross_cluster import CrossClusterDE
 from lsgo_plugins._de.gade import GaDE, RankGaDE
 from lsgo_plugins._de.gode import GODE, RankGODE
 from lsgo_plugins._de.jade import JADE
@@ -13,6 +15,9 @@ from lsgo_plugins._settings import Method
 
 _CLASSES: tuple[type[Method], ...] = (
     MPGDE,
+    CDECC,
+    CrossClusterDE,
+    LDECCDG,
     LDE,
     LMDEa,
     RankDE,
@@ -23,6 +28,8 @@ _CLASSES: tuple[type[Method], ...] = (
     GaDE,
     JADE,
     SaNSDE,
+    DECCG,
+    DECCDG,
 )
 _BY_NAME = {cls.name: cls for cls in _CLASSES}
 

@@ -11,7 +11,7 @@ from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_below
 from lsgo_plugins._operators.repair import REPAIRS
 from lsgo_plugins._proposals import Proposal
 from lsgo_plugins._search import Search, Task
-from lsgo_plugins._settings import one_of, whole
+from lsgo_plugins._settings import flag, fraction, one_of, whole
 from lsgo_plugins._types import Array
 
 
@@ -21,17 +21,22 @@ class LDE(PopulationMethod):
 
     Args:
         pop_size: NP.
-        learning_period: Generations between updates of p, the probability of preferred learning.
+        learning_probability: p, the probability of learning from a better member in place of rand/1.
+        adapt_probability: True starts p at 0.5 and adapts it by SaNSDE's rule, as the paper's text
+            says. The population then collapses early, and the paper's table is not reproduced.
+        learning_period: Generations between such updates of p.
         ranking: None to pick rand/1's partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "reflect", "midpoint" (between parent and bound) or "clip".
 
     Example:
-        >>> LDE(learning_period=50).pop_size
+        >>> LDE(adapt_probability=True).pop_size
         50
     """
 
     name = "lde"
     pop_size: int = whole(50, minimum=4)
+    learning_probability: float = fraction(0.1)
+    adapt_probability: bool = flag(False)
     learning_period: int = whole(24, minimum=1)
     ranking: str | None = one_of(None, *RANKINGS)
     bound_repair: str = one_of("reflect", *REPAIRS)
@@ -44,7 +49,8 @@ class LDESearch(PopulationSearch):
     def __init__(self, task: Task, method: LDE) -> None:
         super().__init__(task, method, method.bound_repair)
         self.partners = Partners(self.rng, self.size, "++-", method.ranking)
-        self.strategy = StrategyChoice(method.learning_period)
+        self.adapts = method.adapt_probability
+        self.strategy = StrategyChoice(method.learning_period, 0.5 if self.adapts else method.learning_probability)
 
     def take_over(self, previous: PopulationSearch) -> None:
         self.strategy.restart()
@@ -64,4 +70,5 @@ class LDESearch(PopulationSearch):
     def select(self, trials: Proposal, costs: Array) -> None:
         won = costs <= self.costs
         self.replace(trials, costs, self.everyone, won)
-        self.strategy.learn(won)
+        if self.adapts:
+            self.strategy.learn(won)

@@ -12,7 +12,7 @@ from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_other
 from lsgo_plugins._operators.repair import REPAIRS
 from lsgo_plugins._proposals import Dense, Proposal
 from lsgo_plugins._search import Search, Task
-from lsgo_plugins._settings import flag, one_of, positive, whole
+from lsgo_plugins._settings import one_of, positive, whole
 from lsgo_plugins._types import Array
 
 _MULTIMODAL_INCREASE = 0.2
@@ -29,7 +29,6 @@ class LMDEa(PopulationMethod):
             which does not reproduce its table.
         detection_period: T_d, the generations between detections.
         n_samples: M, the points that a detection evaluates. By default `pop_size`.
-        slope_is_unimodal: Whether a line with no valley counts as unimodal. False is the paper's text.
         updating: "deferred" makes two batches a generation. "immediate" is the paper's model: a
             child replaces its parent at once, so points come one at a time.
         ranking: None to pick x_p1 and x_p2 uniformly; "quadratic", "linear" or "sinusoidal" by rank.
@@ -45,7 +44,6 @@ class LMDEa(PopulationMethod):
     scale_factor: float = positive(0.5, high=2)
     detection_period: int = whole(20, minimum=1)
     n_samples: int | None = whole(None, minimum=3)
-    slope_is_unimodal: bool = flag(True)
     updating: str = one_of("deferred", "immediate")
     ranking: str | None = one_of(None, *RANKINGS)
     bound_repair: str = one_of("reflect", *REPAIRS)
@@ -115,8 +113,7 @@ class LMDEaSearch(PopulationSearch):
             self._begin_generation()
 
     def _judge_landscape(self, samples: Proposal, costs: Array) -> None:
-        valleys = count_valleys(costs)
-        unimodal = valleys == 1 or (valleys == 0 and self.method.slope_is_unimodal)
+        unimodal = count_valleys(costs) == 1
         self.scale = self.method.scale_factor + (0 if unimodal else _MULTIMODAL_INCREASE)
         best, lowest = self.costs.argmin(), int(costs.argmin())
         if costs[lowest] < self.costs[best]:  # Eq. 14

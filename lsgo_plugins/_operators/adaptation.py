@@ -36,13 +36,13 @@ def blend(old: float, new: float, rate: float) -> float:
 class StrategyChoice:
     """SaNSDE's choice between two options, in proportion to their success rates in the last period."""
 
-    def __init__(self, period: int) -> None:
-        self._period = period
+    def __init__(self, period: int, probability: float = 0.5) -> None:
+        self._period, self._initial = period, probability
         self._first = np.zeros(0, dtype=bool)
         self.restart()
 
     def restart(self) -> None:
-        self.probability = 0.5
+        self.probability = self._initial
         self._begin_period()
 
     def _begin_period(self) -> None:

@@ -24,7 +24,7 @@ def draw_among_best(rng: Rng, costs: Array, share: float) -> Indices:
     return costs.argsort(kind="stable").take(draw_below(rng, max(2, round(share * len(costs))), len(costs)))
 
 
-def draw_other(rng: Rng, size: int, *taken: Indices) -> Indices:
+def draw_other(rng: Rng, size: Indices | int, *taken: Indices) -> Indices:
     """For each position, a uniform index below `size` unlike the (distinct) ones `taken` there."""
     drawn = draw_below(rng, size - len(taken), len(taken[0]))
     for excluded in np.sort(taken, axis=0):

@@ -1,0 +1,1 @@
+"""Cooperative coevolution: a grouping, a schedule, and any method as the sub-optimizer."""
