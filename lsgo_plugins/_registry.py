@@ -1,5 +1,6 @@
 """The methods, by name."""
 
+from lsgo_plugins._auto.search import Auto
 from lsgo_plugins._cooperative.settings import CDECC, DECCDG, DECCG, LDECCDG
 from lsgo_plugins._de.classic import DE, RankDE
 from lsgo_plugins._de.cross_cluster import CrossClusterDE
@@ -14,6 +15,7 @@ from lsgo_plugins._names import normalize, unknown
 from lsgo_plugins._settings import Method
 
 _CLASSES: tuple[type[Method], ...] = (
+    Auto,
     MPGDE,
     CDECC,
     CrossClusterDE,

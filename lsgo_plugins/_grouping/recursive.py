@@ -45,6 +45,7 @@ class Screening:
         self._failures = dict.fromkeys(("base", "alone", "all"), 0)
         self._usable = np.arange(box.dim)
         self.separable = self.suspects = np.arange(0)
+        self.unfelt_share = 0.0
         self._enter("base")
 
     def _enter(self, stage: str, variables: Indices | None = None) -> None:
@@ -110,6 +111,7 @@ class Screening:
         alone, others = self._costs["alone"][self._usable], self._costs["all but one"][self._usable]
         first = np.column_stack(np.broadcast_arrays(self._base_cost, alone))
         last = np.column_stack(np.broadcast_arrays(others, self._all_cost))
+        self.unfelt_share = float(np.mean(alone == self._base_cost))
         cleared = is_ordinary(others) & ~self.design.differ(first, last)
         self.separable, self.suspects = self._usable[cleared], self._usable[~cleared]
         self._enter("done")
@@ -193,6 +195,11 @@ class RecursiveGrouping(GroupSearch):
 
     def expected_cost(self) -> int:
         return 6 * self.box.dim
+
+    @property
+    def unfelt_share(self) -> float:
+        """Of the variables, those whose move alone left the value exactly as it was."""
+        return self._screening.unfelt_share
 
     def propose(self) -> Proposal:
         return (self._bisection or self._screening).propose()

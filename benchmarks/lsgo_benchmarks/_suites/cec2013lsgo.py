@@ -23,17 +23,17 @@ def _roughened(z: Array, columns: Indices, width: int) -> Array:
 
 
 # title, function, half-width of the box
-_ELLIPTIC = ("elliptic", lambda z: elliptic(_oscillated(z)), 100)
-_RASTRIGIN = ("Rastrigin", lambda z: rastrigin(stretch(_roughened(z), 10)), 5)
-_ACKLEY = ("Ackley", lambda z: ackley(stretch(_roughened(z), 10)), 32)
-_SCHWEFEL = ("Schwefel 1.2", lambda z: schwefel12(_roughened(z)), 100)
-_ROSENBROCK = ("Rosenbrock", rosenbrock, 100)
+ELLIPTIC = ("elliptic", lambda z: elliptic(_oscillated(z)), 100)
+RASTRIGIN = ("Rastrigin", lambda z: rastrigin(stretch(_roughened(z), 10)), 5)
+ACKLEY = ("Ackley", lambda z: ackley(stretch(_roughened(z), 10)), 32)
+SCHWEFEL = ("Schwefel 1.2", lambda z: schwefel12(_roughened(z)), 100)
+ROSENBROCK = ("Rosenbrock", rosenbrock, 100)
 # number: (kernel, groups, variables shared by neighbouring groups)
 _TABLE = {
-    1: (_ELLIPTIC, 0, 0), 2: (_RASTRIGIN, 0, 0), 3: (_ACKLEY, 0, 0),
-    4: (_ELLIPTIC, 7, 0), 5: (_RASTRIGIN, 7, 0), 6: (_ACKLEY, 7, 0), 7: (_SCHWEFEL, 7, 0),
-    8: (_ELLIPTIC, 20, 0), 9: (_RASTRIGIN, 20, 0), 10: (_ACKLEY, 20, 0), 11: (_SCHWEFEL, 20, 0),
-    12: (_ROSENBROCK, 0, 0), 13: (_SCHWEFEL, 20, 5), 14: (_SCHWEFEL, 20, 5), 15: (_SCHWEFEL, 0, 0),
+    1: (ELLIPTIC, 0, 0), 2: (RASTRIGIN, 0, 0), 3: (ACKLEY, 0, 0),
+    4: (ELLIPTIC, 7, 0), 5: (RASTRIGIN, 7, 0), 6: (ACKLEY, 7, 0), 7: (SCHWEFEL, 7, 0),
+    8: (ELLIPTIC, 20, 0), 9: (RASTRIGIN, 20, 0), 10: (ACKLEY, 20, 0), 11: (SCHWEFEL, 20, 0),
+    12: (ROSENBROCK, 0, 0), 13: (SCHWEFEL, 20, 5), 14: (SCHWEFEL, 20, 5), 15: (SCHWEFEL, 0, 0),
 }  # fmt: skip
 
 

@@ -1,0 +1,1 @@
+"""Auto: learn the structure, give each part several searches, and fund those that pay."""
