@@ -33,6 +33,11 @@ def is_ordinary(costs: Array | float) -> Mask:
     return np.abs(costs) < _ORDINARY
 
 
+def is_invalid(costs: Array) -> Mask:
+    """Where the value was NaN or inf, which says nothing about where to go."""
+    return (costs == FAILED) | (costs == _ORDINARY * (1 + _LOG_RANGE))
+
+
 def improvements(before: Array, after: Array) -> Array:
     """How much each cost fell. Leaving NaN, inf or infeasibility has no size, and counts as 0."""
     return np.maximum(before - after, 0.0) * (np.maximum(before, -after) < _ORDINARY)

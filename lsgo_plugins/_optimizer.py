@@ -194,6 +194,12 @@ class Optimizer:
             **(self._search.findings() if self._search else {}),
         )
 
+    def _continue_from(self, x: Array, value: float, violation: float, history: Array) -> None:
+        """Begin afresh at the best point of an earlier run, whose evaluations count as spent."""
+        self.add(x, value, violations=violation)
+        self._record.continue_history(history)
+        self._n_issued = self._record.nfev
+
     def _record_so_far(self) -> Record:
         if self._round is None or not self._round.n_told:
             return self._record

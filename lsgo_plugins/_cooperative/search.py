@@ -169,7 +169,7 @@ class CooperativeSearch(Search):
         elif self.method.schedule == "contribution" and self.extra_turns:
             self.extra_turns -= 1
             self._begin_turn(max(self.groups, key=lambda other: other.contribution))
-        elif self.method.weighting:
+        elif self.method.weighting and len(self.groups) > 1:
             columns = [other.columns for other in self.groups]
             self.weighting = Weighting(self.task, self.context, self.rows, columns, self._turn_evals())
             self.phase = "weighting"

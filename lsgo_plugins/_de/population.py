@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsgo_plugins._costs import FAILED
+from lsgo_plugins._costs import FAILED, is_invalid
 from lsgo_plugins._operators.crossover import Crossover
 from lsgo_plugins._proposals import Dense, Proposal
 from lsgo_plugins._search import Search, Task
@@ -71,8 +71,20 @@ class PopulationSearch(Search):
         if len(self._unscored):
             self.replace(trials, costs, self._unscored, np.ones(len(costs), dtype=bool))
             self._unscored = np.arange(0)
+            if is_invalid(self.costs).all():
+                self._draw_again()
         else:
             self.select(trials, costs)
+
+    def _draw_again(self) -> None:
+        """Breeding on NaN and inf would only lose diversity.
+
+        Values tend to overflow far out, so every other member is pulled some way to the centre.
+        """
+        unit = self.rng.random(self.members.shape)
+        unit[::2] = 0.5 + (unit[::2] - 0.5) * self.rng.random((len(unit[::2]), 1))
+        self.members[:] = self.box.from_unit(unit)
+        self._unscored = np.arange(self.size)
 
     def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
         x = trials.take(0, trials.size)

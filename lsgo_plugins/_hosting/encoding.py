@@ -1,0 +1,75 @@
+"""Log, stepped, integer and categorical variables as the plain numbers that the core searches."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lsgo_plugins._types import Array
+
+
+@dataclass(frozen=True)
+class Number:
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+    integer: bool = False
+
+    @property
+    def counted(self) -> bool:
+        """Whether the core sees the number of steps above `low`, as an integer."""
+        return not self.log and (self.integer or self.step is not None)
+
+    def bounds(self) -> tuple[float, float]:
+        if self.log:
+            margin = 0.5 * self.integer
+            return math.log(self.low - margin), math.log(self.high + margin)
+        return (0, self.encode(self.high)) if self.counted else (self.low, self.high)
+
+    def encode(self, value: Any) -> float:
+        if self.log:
+            return math.log(value) if value > 0 else -math.inf
+        return round((value - self.low) / (self.step or 1)) if self.counted else float(value)
+
+    def decode(self, code: float) -> Any:
+        value = math.exp(code) if self.log else self.low + code * (self.step or 1) if self.counted else code
+        value = min(max(value, self.low), self.high)
+        return round(value) if self.integer else float(value)
+
+
+@dataclass(frozen=True)
+class Category:
+    choices: Sequence[Any]
+    counted = True
+
+    def bounds(self) -> tuple[float, float]:
+        return 0, len(self.choices) - 1
+
+    def encode(self, value: Any) -> float:
+        for position, choice in enumerate(self.choices):
+            if choice is value or np.array_equal(choice, value) or (choice != choice and value != value):
+                return position
+        return math.nan
+
+    def decode(self, code: float) -> Any:
+        return self.choices[int(code)]
+
+
+class Encoding:
+    """Named variables, in a fixed order."""
+
+    def __init__(self, variables: Mapping[str, Number | Category]) -> None:
+        self.variables = dict(variables)
+        self.bounds = np.array([variable.bounds() for variable in variables.values()], dtype=float)
+        self.integrality = np.array([variable.counted for variable in variables.values()])
+
+    def decode(self, x: Array) -> dict[str, Any]:
+        return {name: variable.decode(code) for (name, variable), code in zip(self.variables.items(), x.tolist())}
+
+    def encode(self, values: Mapping[str, Any]) -> Array | None:
+        """None if a value is missing or outside its range."""
+        x = np.array([v.encode(values[name]) if name in values else np.nan for name, v in self.variables.items()])
+        return x if ((x >= self.bounds[:, 0]) & (x <= self.bounds[:, 1])).all() else None

@@ -1,0 +1,53 @@
+"""Making a host's class show the settings of the method that it wraps."""
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from lsgo_plugins._settings import Method
+
+
+def require_host(host: str) -> None:
+    try:
+        importlib.import_module(host)
+    except ModuleNotFoundError as error:
+        if error.name != host:
+            raise
+        raise ModuleNotFoundError(
+            f"lsgo_{host} needs {host}. Install lsgo-plugins with the extra [{host}]; "
+            f'in a checkout that is: pip install ".[{host}]"',
+            name=host,
+        ) from None
+
+
+def signature_with_settings(function: Callable[..., Any], method: type[Method]) -> inspect.Signature:
+    """That of `function` without `self`, and with the method's settings in place of its **settings."""
+    own = [p for p in list(inspect.signature(function).parameters.values())[1:] if p.kind is not p.VAR_KEYWORD]
+    settings = [
+        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
+        for field in dataclasses.fields(method)
+    ]
+    positional = [p for p in own if p.kind is not p.KEYWORD_ONLY]
+    return inspect.Signature([*positional, *settings, *(p for p in own if p.kind is p.KEYWORD_ONLY)])
+
+
+def docstring(method: type[Method], host_doc: str | None) -> str:
+    """What the method and the classes that it configures say, without their examples; then the host's part."""
+    family = [cls for cls in method.__mro__ if "name" in vars(cls)]
+    parts = [inspect.cleandoc(cls.__doc__ or "").partition("\nExample:")[0].strip() for cls in family]
+    return "\n\n".join([*parts, inspect.cleandoc(host_doc or "")])
+
+
+class Facade:
+    """The base of a host's classes: `class MPGDE(Host, method=core.MPGDE)` is all that a method needs."""
+
+    _method_class: type[Method]
+
+    def __init_subclass__(cls, method: type[Method] | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if method is not None:
+            cls._method_class = method
+            cls.__doc__ = docstring(method, cls.__mro__[1].__doc__)
+            cls.__signature__ = signature_with_settings(cls.__init__, method)  # type: ignore[attr-defined]

@@ -1,0 +1,62 @@
+"""Convergence plots."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plain_text(text: str) -> str:
+    """For matplotlib, which reads dollars as mathematics and hides labels that begin with an underscore."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def scale_values(ax: "Axes", values: Any) -> None:
+    """A logarithmic axis if the values allow one; a run that reaches 0 leaves it at the bottom."""
+    finite = np.asarray(values)[np.isfinite(values)]
+    if len(finite) and finite.min() >= 0 and finite.max() > 0:
+        ax.set_yscale("log", nonpositive="clip")
+
+
+def plot_convergence(
+    results: OptimizeResult | Sequence[OptimizeResult] | Mapping[str, OptimizeResult],
+    *,
+    optimum: float = 0.0,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the best value against evaluations, for one result, a list of them, or a dict by label.
+
+    Args:
+        results: From `minimize` or `Optimizer.result`.
+        optimum: Subtracted from the values. The axis is logarithmic if none is then negative.
+        ax: Where to draw; by default on a new pyplot figure.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> from lsgo_plugins import minimize
+        >>> result = minimize(lambda x: x @ x, [(-1, 2)] * 3, "jade", max_evals=500)
+        >>> len(plot_convergence({"JADE": result}, ax=Figure().subplots()).lines)
+        1
+    """
+    if isinstance(results, OptimizeResult):
+        results = {"": results}
+    elif not isinstance(results, Mapping):
+        results = {f"run {number}": result for number, result in enumerate(results, start=1)}
+    if not results or not all(hasattr(result, "history") for result in results.values()):
+        raise ValueError("plot_convergence needs results with a history, as minimize gives them.")
+    if ax is None:
+        from matplotlib import pyplot  # slow to import
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    for label, result in results.items():
+        ax.plot(result.history[:, 0], result.history[:, 1] - optimum, label=plain_text(str(label)))
+    scale_values(ax, np.concatenate([result.history[:, 1] for result in results.values()]) - optimum)
+    ax.set(xlabel="evaluations", ylabel="best value" + " above the optimum" * bool(optimum))
+    ax.grid(alpha=0.3)
+    if any(results):
+        ax.legend()
+    return ax

@@ -1,0 +1,221 @@
+"""What every method guarantees. Each test runs over the whole registry."""
+
+import copy
+import dataclasses
+import pickle
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from helpers import BOX, Recorder, assert_same_result, core_points, finish, linked, small, sphere
+from lsgo_plugins import Optimizer, methods, minimize
+from lsgo_plugins._registry import method_class
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::lsgo_plugins.FallbackWarning")
+
+
+def run(method, function, bounds=BOX, max_evals=1500, **options):
+    seen = Recorder(function)
+    return minimize(seen, bounds, small(method), max_evals=max_evals, seed=1, vectorized=True, **options), seen.x
+
+
+@pytest.mark.parametrize("budget", [1, 3, 61, 777])
+def test_budget_bounds_and_best(method, budget):
+    seen = Recorder()
+    result = minimize(seen, BOX, method, max_evals=budget, seed=1, vectorized=True)
+    values = linked(seen.x)
+    assert result.nfev == len(seen.x) == budget
+    assert np.abs(seen.x).max() <= 5
+    assert result.fun == values.min()
+    np.testing.assert_array_equal(result.x, seen.x[values.argmin()])
+    evaluations, best = result.history.T
+    np.testing.assert_array_equal(best, np.minimum.accumulate(values)[evaluations.astype(int) - 1])
+    assert evaluations[-1] == budget
+
+
+@pytest.mark.parametrize("dim", [1, 2, 10])
+def test_it_optimizes_with_its_defaults(method, dim):
+    result = minimize(sphere, [(-5, 5)] * dim, method, max_evals=15_000, seed=1, vectorized=True)
+    assert result.success
+    assert result.fun < 1e-2
+
+
+def test_an_optimum_in_a_corner_is_approached_from_inside(method):
+    result, x = run(method, lambda x: x.sum(axis=1), max_evals=3000)
+    assert x.min() >= -5
+    assert result.fun < -24
+
+
+def test_order_and_size_of_asks_and_tells_change_nothing(method):
+    def tied(x):
+        return np.round(linked(x), 1)
+
+    plain = Optimizer(small(method), BOX, max_evals=700, seed=3)
+    expected = finish(plain, tied)
+    rng, optimizer = np.random.default_rng(0), Optimizer(small(method), BOX, max_evals=700, seed=3)
+    points, waiting = {}, []
+    while not optimizer.done:
+        batch = optimizer.ask(int(rng.integers(6)))
+        points |= zip(batch.ids, batch.x)
+        waiting = list(rng.permutation([*waiting, *batch.ids]).astype(int))
+        told, waiting = waiting[:2], waiting[2:]
+        optimizer.tell(told, [tied(points[ticket]) for ticket in told])
+        optimizer.tell(told, [-1.0] * len(told))  # repeats are ignored
+        optimizer.result()
+    np.testing.assert_array_equal([points[ticket] for ticket in range(700)], expected)
+    assert_same_result(optimizer.result(), plain.result())
+
+
+def test_seeds_differ_and_global_state_is_untouched(method):
+    before = random.getstate(), pickle.dumps(np.random.get_state())  # noqa: NPY002
+    assert not np.array_equal(core_points(method, 300, 1), core_points(method, 300, 2))
+    assert before == (random.getstate(), pickle.dumps(np.random.get_state()))  # noqa: NPY002
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda o: pickle.loads(pickle.dumps(o))], ids=["copy", "pickle"])
+def test_a_copy_at_any_moment_continues_identically(method, clone):
+    optimizer, points = Optimizer(small(method), BOX, max_evals=600, seed=1), []
+    while not optimizer.done:
+        batch = optimizer.ask(7)
+        optimizer = clone(optimizer)
+        optimizer.tell(batch.ids, linked(batch.x))
+        points.append(batch.x)
+    np.testing.assert_array_equal(np.concatenate(points), core_points(method, 600, 1))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1.7e308])
+def test_bad_values_on_half_the_box_poison_nothing(method, bad):
+    with np.errstate(all="raise"):
+        result, x = run(method, lambda x: np.where(x[:, 0] < 0, bad, sphere(x)), max_evals=3000)
+    assert np.isfinite(x).all()
+    assert result.fun < 5  # a random point averages 60
+
+
+def test_a_first_population_of_inf_is_survived(method):
+    count = iter(range(10**6))
+    result, _ = run(method, lambda x: [np.inf if next(count) < 250 else v for v in sphere(x)], max_evals=3000)
+    assert result.fun < 5
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_the_result_says_if_no_value_was_valid(method, bad):
+    result, _ = run(method, lambda x: np.full(len(x), bad))
+    assert not result.success
+    assert "No valid value" in result.message
+
+
+def test_nan_ranks_below_inf_and_minus_inf_is_best(method):
+    assert run(method, lambda x: np.where(x[:, 0] < 0, np.nan, np.inf), max_evals=300)[0].fun == np.inf
+    assert run(method, lambda x: np.where(x[:, 0] < 0, -np.inf, 0.0), max_evals=300)[0].fun == -np.inf
+
+
+def test_a_constant_objective_is_survived(method):
+    result, x = run(method, lambda x: np.zeros(len(x)))
+    assert result.fun == 0
+    assert np.abs(x).max() <= 5
+
+
+def test_equal_bounds_fix_a_variable(method):
+    result, x = run(method, sphere, [(-5, 5), (0.1, 0.1), (-5, 5)])
+    assert (x[:, 1] == 0.1).all()
+    assert result.fun < sphere([0.1]) + 0.1
+    assert run(method, sphere, [(2, 2), (3, 3)], max_evals=40)[0].x.tolist() == [2, 3]
+
+
+def test_far_and_uneven_boxes(method):
+    low, width = np.array([1000, -1e9, 1e-12, 0]), np.array([1, 1e3, 1e-12, 1e12])
+    result, x = run(method, lambda x: (((x - low) / width - 0.3) ** 2).sum(axis=1), np.column_stack([low, low + width]), 3000)
+    assert ((x >= low) & (x <= low + width)).all()
+    assert result.fun < 0.02
+
+
+@pytest.mark.parametrize("count", [1, 3, 20])
+def test_x0_is_evaluated_as_given(method, count):
+    x0 = np.random.default_rng(0).uniform(-5, 5, (count, 6))
+    _, x = run(method, linked, x0=x0[0] if count == 1 else x0, max_evals=200)
+    np.testing.assert_array_equal(x[:count], x0)
+
+
+def test_a_warm_start_is_used_and_not_paid_for(method):
+    x0 = 1.25 + np.random.default_rng(0).normal(0, 1e-3, (8, 6))
+    result, x = run(method, sphere, x0=x0, f0=sphere(x0), max_evals=4000)
+    assert result.nfev == len(x) == 4000
+    assert not (x[:8, None] == x0).all(axis=2).any()
+    assert sphere(x).min() < 1e-3
+
+
+def test_an_objective_may_write_into_its_argument(method):
+    def vandal(x):
+        values = linked(x)
+        x[:] = np.nan
+        return values
+
+    assert_same_result(run(method, vandal)[0], run(method, linked)[0])
+
+
+def test_handed_out_arrays_are_never_overwritten(method):
+    kept = []
+    minimize(lambda x: kept.append((x, x.copy())) or linked(x), BOX, small(method), max_evals=400, vectorized=True)
+    assert all(np.array_equal(*pair) for pair in kept)
+
+
+def test_integer_variables(method):
+    result, x = run(method, sphere, [(-5.5, 5.5), (-5, 5), (0, 1)], integrality=[True, False, True])
+    assert set(x[:, 0]) <= set(range(-5, 6))
+    assert set(x[:, 2]) == {0, 1}
+    assert result.x[[0, 2]].tolist() == [1, 1]
+
+
+def test_feasible_points_come_first(method):
+    result, x = run(method, sphere, BOX[:3], 4000, constraints=lambda x: x[:, 0] + x[:, 1])
+    assert result.success
+    assert result.fun == sphere(x[x[:, 0] + x[:, 1] <= 0]).min()
+    assert result.fun < 2 * 1.25**2 + 5  # the least feasible value, and a tenth of a random point's
+
+
+def test_altered_points_are_reported_as_evaluated(method):
+    optimizer = Optimizer(small(method), BOX, max_evals=800, seed=1)
+    while not optimizer.done:
+        batch = optimizer.ask()
+        repaired = np.round(batch.x)
+        optimizer.tell(batch.ids, sphere(repaired), x=repaired)
+    result = optimizer.result()
+    assert result.fun == sphere(result.x) < 15
+    assert (result.x == np.round(result.x)).all()
+
+
+def test_it_runs_without_a_budget_and_beyond_one(method):
+    for budget in (None, 20):
+        optimizer = Optimizer(small(method), BOX, max_evals=budget, seed=1)
+        optimizer.max_evals = 1500
+        assert sphere(finish(optimizer, sphere)).min() < 10
+        assert len(optimizer.ask()) == 0
+
+
+def test_every_setting_is_checked_by_name(method):
+    cls = method_class(method)
+    for field in dataclasses.fields(cls):
+        for wrong in (-1, "nonsense", float("nan")):
+            with pytest.raises((ValueError, TypeError), match=f"{field.name}|method"):
+                cls(**{field.name: wrong})
+    with pytest.raises(TypeError, match="pop_sise"):
+        cls(pop_sise=10)
+
+
+finite = st.floats(-1e12, 1e12)
+anything = st.one_of(st.floats(), st.sampled_from([0.0, 1.0, np.nan, np.inf, 5e-324]))
+
+
+@settings(max_examples=120)
+@given(
+    st.sampled_from(methods()),
+    st.lists(st.tuples(finite, finite).map(sorted), min_size=1, max_size=5),
+    st.lists(anything, min_size=1, max_size=12),
+)
+def test_no_values_in_any_box_lead_outside_it(name, bounds, values):
+    rng, (low, high) = np.random.default_rng(0), np.transpose(bounds)
+    x = finish(Optimizer(small(name), bounds, max_evals=500, seed=0), lambda x: rng.choice(values, len(x)))
+    assert ((x >= low) & (x <= high)).all()

@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import numpy as np
+
+from lsgo_plugins import Optimizer
+from lsgo_plugins._registry import method_class
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+BOX = [(-5.0, 5.0)] * 6
+
+
+def sphere(x):
+    return ((np.asarray(x) - 1.25) ** 2).sum(axis=-1)
+
+
+def linked(x):
+    """Variables 0 to 2 interact, and so do 3 and 4; the rest are separable."""
+    z = np.asarray(x) - 1.25
+    return (z**2).sum(axis=-1) + (z[..., 0] + z[..., 1] + z[..., 2]) ** 2 + (z[..., 3] - z[..., 4]) ** 2
+
+
+def small_settings(method):
+    """A population small enough for a short run to pass through every phase."""
+    return {} if method == "auto" else {"pop_size": 8}
+
+
+def small(method):
+    return method_class(method)(**small_settings(method))
+
+
+def class_name(method):
+    return method_class(method).__name__
+
+
+class Recorder:
+    """An objective that keeps what it was given."""
+
+    def __init__(self, function=linked):
+        self.function, self._rows = function, []
+
+    def __call__(self, x):
+        self._rows.append(np.array(x, dtype=float, ndmin=2))
+        return self.function(x)
+
+    @property
+    def x(self):
+        return np.concatenate(self._rows)
+
+
+def finish(optimizer, function=linked):
+    """Run to the end, and return the points evaluated on the way."""
+    seen = Recorder(function)
+    while not optimizer.done:
+        batch = optimizer.ask()
+        batch = batch if len(batch) else optimizer.pending()
+        optimizer.tell(batch.ids, seen(batch.x))
+    return seen.x
+
+
+def core_points(method, max_evals, seed):
+    return finish(Optimizer(small(method), BOX, max_evals=max_evals, seed=seed))
+
+
+def assert_same_result(one, other):
+    for key in ("x", "fun", "nfev", "nit", "history"):
+        np.testing.assert_array_equal(one[key], other[key], err_msg=key)
