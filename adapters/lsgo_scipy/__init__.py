@@ -1,0 +1,23 @@
+"""Every method as a `method=` of `scipy.optimize.minimize`."""
+
+import lsgo_plugins as _core
+from lsgo_scipy._solver import Solver as _Solver
+
+auto = _Solver(_core.Auto)
+mpgde = _Solver(_core.MPGDE)
+cdecc = _Solver(_core.CDECC)
+cross_cluster_de = _Solver(_core.CrossClusterDE)
+ldecc_dg = _Solver(_core.LDECCDG)
+lde = _Solver(_core.LDE)
+lmdea = _Solver(_core.LMDEa)
+rank_de = _Solver(_core.RankDE)
+rank_gode = _Solver(_core.RankGODE)
+rank_gade = _Solver(_core.RankGaDE)
+de = _Solver(_core.DE)
+gode = _Solver(_core.GODE)
+gade = _Solver(_core.GaDE)
+jade = _Solver(_core.JADE)
+sansde = _Solver(_core.SaNSDE)
+decc_g = _Solver(_core.DECCG)
+decc_dg = _Solver(_core.DECCDG)
+cooperative_coevolution = _Solver(_core.CooperativeCoevolution)

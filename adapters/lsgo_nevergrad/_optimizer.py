@@ -1,0 +1,137 @@
+"""The core's ask and tell behind nevergrad's."""
+
+import math
+import warnings
+from typing import Any
+
+import nevergrad as ng
+import numpy as np
+from nevergrad.optimization import base
+from nevergrad.parametrization.utils import float_penalty
+
+import lsgo_plugins
+from lsgo_nevergrad._parametrization import read_parametrization
+from lsgo_plugins._costs import to_costs
+from lsgo_plugins._hosting.facade import Facade
+from lsgo_plugins._hosting.waiting import Dispenser
+from lsgo_plugins._settings import Method, read_real
+
+_SLIP = "lsgo"  # in a candidate's _meta: its running number, id and point
+
+
+class Optimizer(Facade, base.Optimizer):
+    """As a nevergrad optimizer it also takes:
+
+    Args:
+        parametrization, budget, num_workers: As every nevergrad optimizer does.
+        seed: By default drawn, at the first ask, from the parametrization's `random_state`.
+        search_radius: A variable that lacks a bound is searched within this many of its sigmas
+            around its initial value.
+    """
+
+    def __init_subclass__(cls, method: type[Method] | None = None, **options: Any) -> None:
+        super().__init_subclass__(method, **options)
+        if method is not None:
+            for name in (f"Lsgo{cls.__name__}", cls.__name__):
+                if name not in base.registry:  # nevergrad keeps its own DE
+                    base.registry.register_name(name, cls)
+
+    def __init__(
+        self,
+        parametrization: Any,
+        budget: int | None = None,
+        num_workers: int = 1,
+        *,
+        seed: int | None = None,
+        search_radius: float = 10.0,
+        **settings: Any,
+    ) -> None:
+        super().__init__(parametrization, budget=budget, num_workers=num_workers)
+        self.method, self._seed = self._method_class(**settings), seed
+        self.method._check_problem(self.dimension)
+        radius = read_real("search_radius", search_radius, 0, above=True)
+        self._variables = read_parametrization(self.parametrization, radius)
+        self._running: Dispenser | None = None
+        self._best: tuple[float, float, Any] = (math.inf, math.nan, None)  # cost, loss, and point or candidate
+        self._told: tuple[float, float] | None = None  # the true loss and violation, during a tell
+        self._penalize_cheap_violations = True  # so that we hear of the points that `ask` rejects
+        self._sent_warnings.add(ng.errors.LossTooLargeWarning)  # the search sees losses unclipped
+
+    @classmethod
+    def configured(cls, **settings: Any) -> base.ConfiguredOptimizer:
+        """This optimizer with other settings, ready for `set_name(name, register=True)`."""
+        cls._method_class(**{key: value for key, value in settings.items() if key not in ("seed", "search_radius")})
+        return _Configured(cls, settings)
+
+    @property
+    def _dispenser(self) -> Dispenser:
+        if self._running is None:  # only now, since users seed the parametrization after building an optimizer
+            seed = int(self._rng.randint(2**31)) if self._seed is None else self._seed
+            variables = self._variables
+            core = lsgo_plugins.Optimizer(self.method, variables.bounds, max_evals=self.budget, seed=seed, x0=variables.start)
+            self._running = Dispenser(core, self.num_workers)
+        return self._running
+
+    def _num_objectives_set_callback(self) -> None:
+        if self._num_objectives > 1:
+            count, self._num_objectives = self._num_objectives, 0
+            raise ValueError(f"{self.name} minimizes one objective, but got {count} losses. Combine them into one.")
+
+    def _internal_ask_candidate(self) -> Any:
+        slip = self._dispenser.next()
+        candidate = self._variables.decode(slip[2])
+        candidate._meta[_SLIP] = slip
+        return candidate
+
+    def tell(self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None) -> None:
+        """As nevergrad's, but a violation ranks the point behind all feasible ones, in place of a penalty."""
+        if np.size(loss) == 1 and np.asarray(loss).dtype.kind in "fiub":
+            loss = float(np.ravel(loss)[0])
+        excess = 0.0 if constraint_violation is None else float(np.maximum(constraint_violation, 0.0).sum())
+        self._told = loss, math.inf if math.isnan(excess) else excess
+        try:
+            super().tell(candidate, loss)
+        finally:
+            self._told = None
+        candidate.loss = loss
+
+    def _update_archive_and_bests(self, candidate: Any, loss: float) -> None:
+        if loss < self.current_bests["minimum"].mean and not (self._told and self._told[1]):
+            super()._update_archive_and_bests(candidate, loss)  # costly, and only its bests are of use
+
+    def _internal_tell_candidate(self, candidate: Any, loss: float) -> None:
+        value, violation = self._told or (math.inf, 0.0)  # `ask` rejected it
+        violation += sum(float_penalty(check(candidate.value)) for check in self.parametrization._constraint_checkers)
+        if slip := candidate._meta.pop(_SLIP, None):
+            self._dispenser.report(*slip, value, violation)
+        elif (np.abs((x := self._variables.encode(candidate)) - (inside := np.clip(x, *self._variables.bounds.T))) < 1e-9).all():
+            self._dispenser.optimizer.add(inside, value, violations=violation)
+        cost = to_costs(np.array([value]), np.array([violation]) if violation else None)[0]
+        if self._told and cost < self._best[0]:
+            self._best = cost, value, slip[2] if slip else candidate
+
+    def recommend(self) -> Any:
+        """The best point told, with its true loss."""
+        _, loss, best = self._best
+        if best is None:
+            return super().recommend()
+        if isinstance(best, np.ndarray):
+            if (np.abs(best[self._variables.open_ended] - 0.5) > 0.49).any():
+                message = "The best point lies at the edge of the search_radius. Raise that, or give bounds."
+                warnings.warn(message, lsgo_plugins.FallbackWarning, stacklevel=2)
+            best = self._variables.decode(best)
+        best.loss = loss
+        return best
+
+
+class _Configured(base.ConfiguredOptimizer):
+    def __init__(self, optimizer: type[Optimizer], settings: dict[str, Any]) -> None:
+        # nevergrad's constructor wants one subclass per signature, and tries the settings on 4 variables.
+        self._OptimizerClass, self._config, self._as_config = optimizer, settings, False
+        self.name = f"{optimizer.__name__}({', '.join(f'{key}={value!r}' for key, value in sorted(settings.items()))})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Configured) and (self._OptimizerClass, self._config) == (other._OptimizerClass, other._config)
+
+    def __hash__(self) -> int:
+        return hash(self._OptimizerClass)

@@ -1,0 +1,183 @@
+"""The sampler: it keeps a plan in the study, and lets each trial claim a point of that plan's run."""
+
+import dataclasses
+import heapq
+import json
+import math
+import threading
+import warnings
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, distribution_to_json
+from optuna.samplers import BaseSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from lsgo_optuna._ledger import VERSION, Ledger
+from lsgo_optuna._replay import Diverged, Replay
+from lsgo_optuna._space import SearchSpace, encoding_of
+from lsgo_plugins import FallbackWarning
+from lsgo_plugins._hosting.facade import Facade
+from lsgo_plugins._hosting.waiting import nearby
+from lsgo_plugins._optimizer import read_seed
+from lsgo_plugins._settings import describe, differences, read_whole
+from lsgo_plugins._space import Space
+
+_MOST_WARM_TRIALS = 100
+_SHARE_NEAR_THE_BEST = 0.7  # of the values for a conditional parameter
+
+
+class Sampler(Facade, BaseSampler):
+    """As an Optuna sampler it also takes:
+
+    Args:
+        seed: A study that is resumed or shared keeps the seed that it began with.
+        max_evals: How many trials you mean to run. Grouping is fitted to it, and so is the population
+            unless you give `pop_size`. More trials still get answers.
+        search_space: The distributions by name. By default those that all completed trials share,
+            so that the first trial is sampled at random.
+        constraints_func: Gives a trial's constraints, feasible at 0 or below. From Optuna 5 on,
+            `trial.set_constraint` works too.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        max_evals: int = 1000,
+        search_space: Mapping[str, BaseDistribution] | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        **settings: Any,
+    ) -> None:
+        self.method = self._method_class(**settings)
+        self._fits_population = "pop_size" not in settings and not hasattr(settings.get("optimizer"), "pop_size")
+        self._seed, self._max_evals = read_seed(seed), read_whole("max_evals", max_evals, 1)
+        self._given_space = None if search_space is None else dict(search_space)
+        encoding_of(search_space or {})  # checks it
+        self._constraints_func = constraints_func
+        self.__setstate__({})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_lock", "_ledger", "_replay")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._lock = threading.RLock()
+        self._ledger: Ledger | None = None
+        self._replay: Replay | None = None
+
+    def reseed_rng(self) -> None:
+        """Nothing to do: every draw depends on its trial's number, so threads never repeat each other."""
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> SearchSpace:
+        with self._lock:
+            ledger = self._read(study)
+            space = (ledger.common_space or {}) if self._given_space is None else self._given_space
+            return {name: distribution for name, distribution in space.items() if not distribution.single()}
+
+    def sample_relative(self, study: Study, trial: FrozenTrial, search_space: SearchSpace) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        with self._lock:
+            ledger = self._read(study)
+            try:
+                replay = self._current_replay(ledger, search_space, trial.number)
+                return replay.encoding.decode(replay.point_for(trial))
+            except Diverged:
+                _warn("its trials are not the points that its plan gives with these library versions")
+                replay = self._begin(ledger, search_space, trial.number)
+                return replay.encoding.decode(replay.point_for(trial))
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        """For a parameter outside the search space: mostly near its best value so far, otherwise anywhere."""
+        rng = np.random.default_rng([self._seed, trial.number, zlib.crc32(param_name.encode())])
+        encoding, best = encoding_of({param_name: param_distribution}), None
+        with self._lock:
+            known = self._ledger_of(study).best_with.get(param_name)
+        if known and rng.random() < _SHARE_NEAR_THE_BEST:
+            best = encoding.encode(known[1].params)
+        return encoding.decode(nearby(Space(encoding.bounds, encoding.integrality), best, rng))[param_name]
+
+    def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
+        if self._constraints_func is not None and state == TrialState.COMPLETE:
+            constraints = [float(value) for value in self._constraints_func(trial)]
+            if any(map(math.isnan, constraints)):
+                raise ValueError(f"constraints_func gave NaN for trial {trial.number}. Give inf for a failure.")
+            study._storage.set_trial_system_attr(trial._trial_id, "constraints", constraints)
+
+    def _ledger_of(self, study: Study) -> Ledger:
+        if len(study.directions) > 1:
+            raise ValueError(f"{type(self).__name__} optimizes one objective, but the study has {len(study.directions)}.")
+        ledger = self._ledger
+        if ledger is None or ledger.storage is not study._storage or ledger.study_id != study._study_id:
+            ledger = self._ledger = Ledger(study)
+            self._replay = None
+        return ledger
+
+    def _read(self, study: Study) -> Ledger:
+        ledger = self._ledger_of(study)
+        ledger.refresh()
+        return ledger
+
+    def _current_replay(self, ledger: Ledger, space: SearchSpace, number: int) -> Replay:
+        stored = ledger.stored_plan()
+        if self._replay is not None and self._replay.stored == stored and self._replay.space == space:
+            return self._replay
+        if stored is None:
+            return self._begin(ledger, space, number)
+        try:
+            plan = json.loads(stored)
+            problems = [] if plan["version"] == VERSION else [f"its format version is {plan['version']}"]
+            problems = problems or differences(plan["settings"], json.loads(json.dumps(describe(self.method))))
+            if not problems and plan["space"] == _fingerprint(space):
+                ledger.refresh()  # the plan may start from trials that finished a moment ago
+                return self._adopt(ledger, stored, space)
+        except (ValueError, KeyError, TypeError):
+            problems = ["its plan is damaged"]
+        if problems:  # a space that has merely changed is no cause for a warning
+            _warn("; ".join(problems))
+        return self._begin(ledger, space, number)
+
+    def _begin(self, ledger: Ledger, space: SearchSpace, number: int) -> Replay:
+        """Store a new plan, which starts from the best trials so far."""
+        encoding = encoding_of(space)
+        completed = (trial for trial in ledger.finished if trial.state == TrialState.COMPLETE)
+        best = heapq.nsmallest(_MOST_WARM_TRIALS, completed, key=lambda trial: (ledger.outcome(trial), trial.number))
+        warm = [trial.number for trial in best if encoding.encode(trial.params) is not None]
+        is_first = not warm and ledger.stored_plan() is None
+        fitted = self.method._fitted(len(space), self._max_evals) if self._fits_population else self.method
+        plan = {
+            "version": VERSION,
+            "settings": describe(self.method),
+            "pop_size": getattr(fitted, "pop_size", None),
+            # A later plan with the first one's seed would draw its points all over again.
+            "seed": self._seed if is_first else read_seed(np.random.default_rng([self._seed, number])),
+            "budget": self._max_evals if is_first else max(self._max_evals - number, self._max_evals // 4, 1),
+            "variables": list(space),
+            "space": _fingerprint(space),
+            "warm_start": warm,
+        }
+        stored = json.dumps(plan, separators=(",", ":"))
+        ledger.store_plan(stored)
+        return self._adopt(ledger, stored, space)
+
+    def _adopt(self, ledger: Ledger, stored: str, space: SearchSpace) -> Replay:
+        plan, method = json.loads(stored), self.method
+        if plan["pop_size"] is not None:
+            method = dataclasses.replace(method, **{"pop_size": plan["pop_size"]})
+        self._replay = Replay(ledger, stored, method, {name: space[name] for name in plan["variables"]})
+        return self._replay
+
+
+def _fingerprint(space: SearchSpace) -> int:
+    return zlib.crc32(json.dumps(sorted((name, distribution_to_json(d)) for name, d in space.items())).encode())
+
+
+def _warn(reason: str) -> None:
+    message = f"The study cannot be replayed: {reason}. It continues from its best trials."
+    warnings.warn(message, FallbackWarning, stacklevel=2)

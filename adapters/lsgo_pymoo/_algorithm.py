@@ -1,0 +1,217 @@
+"""The core's ask and tell inside pymoo's life cycle."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm as PymooAlgorithm
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.initialization import Initialization
+from pymoo.core.population import Population
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.util.display.single import SingleObjectiveOutput
+
+from lsgo_plugins._costs import to_costs
+from lsgo_plugins._hosting.facade import Facade
+from lsgo_plugins._hosting.waiting import MOST_REISSUES
+from lsgo_plugins._optimizer import Batch, Optimizer, default_budget
+from lsgo_plugins._types import Array
+from lsgo_pymoo._individuals import TICKET, Evaluated, total_violations, unevaluated
+from lsgo_pymoo._termination import limit_of
+from lsgo_pymoo._variables import read_variables
+
+
+class Algorithm(Facade, PymooAlgorithm):
+    """As a pymoo algorithm it also takes pymoo's usual arguments, and:
+
+    Args:
+        sampling: Where to start: points, a pymoo `Sampling`, or a `Population`, whose evaluated
+            members cost no further evaluations.
+        repair: A pymoo `Repair`, applied to every point before it is evaluated.
+        termination: By default 3000 evaluations per variable, and at least 30,000.
+
+    `off` is the last batch, and `pop` is that batch with the best point so far among it.
+    """
+
+    def __init__(
+        self,
+        *,
+        sampling: Any = None,
+        repair: Any = None,
+        termination: Any = None,
+        seed: int | None = None,
+        verbose: bool = False,
+        callback: Any = None,
+        save_history: bool = False,
+        return_least_infeasible: bool = False,
+        output: Any = None,
+        display: Any = None,
+        evaluator: Any = None,
+        archive: Any = None,
+        **settings: Any,
+    ) -> None:
+        self.method = self._method_class(**settings)
+        self.sampling, self.repair = sampling, repair
+        super().__init__(
+            termination=termination,
+            seed=seed,
+            verbose=verbose,
+            callback=callback,
+            save_history=save_history,
+            return_least_infeasible=return_least_infeasible,
+            output=SingleObjectiveOutput() if output is None else output,
+            display=display,
+            evaluator=evaluator,
+            archive=archive,
+        )
+
+    def setup(self, problem: Any, verbose: bool = False, **options: Any) -> "Algorithm":
+        if problem.n_obj != 1:
+            raise ValueError(f"{type(self).__name__} minimizes one objective, but the problem has n_obj = {problem.n_obj}.")
+        for field in dataclasses.fields(self.method):
+            if field.name in options:
+                raise TypeError(f"{field.name} is a setting: give it to {type(self).__name__}(...), not to minimize.")
+        if options.get("termination") is None:
+            # pymoo's default gives up after 30 generations without progress, which a grouping exceeds.
+            options["termination"] = self.termination or MaximumFunctionCallTermination(default_budget(problem.n_var))
+        return super().setup(problem, verbose=verbose or self.verbose, **options)
+
+    def _setup(self, problem: Any, **options: Any) -> None:
+        self._variables = read_variables(problem)
+        self._generation_size = getattr(self.method, "pop_size", None) or 50
+        self._best: Any = None
+        self._best_cost, self._uncounted, self._idle_tells = math.inf, 0, 0
+        known, fresh = self._initial_points()
+        budget, generations = (limit_of(self.termination, name) for name in ("n_max_evals", "n_max_gen"))
+        self._optimizer = Optimizer(
+            self.method,
+            self._variables.bounds,
+            max_evals=budget or (generations and generations * self._generation_size),
+            seed=self.seed,
+            x0=self._variables.encode(fresh.get("X")) if len(fresh) else None,
+            integrality=self._variables.integrality,
+        )
+        self._absorb(known)
+
+    def _initial_points(self) -> tuple[Population, Population]:
+        if self.sampling is None:
+            return Population(), Population()
+        sampling = np.array(self.sampling) if isinstance(self.sampling, list | tuple) else self.sampling
+        sample = Initialization(sampling).do(self.problem, self._generation_size, random_state=self.random_state)
+        evaluated = np.array(["F" in member.evaluated or len(member.F) > 0 for member in sample], dtype=bool)
+        return sample[evaluated], sample[~evaluated]
+
+    def _ask(self) -> Batch:
+        """New points; or the open ones again, since pymoo lets a user ask twice or tell only some."""
+        optimizer = self._optimizer
+        optimizer.max_evals = limit_of(self.termination, "n_max_evals")  # a user may have replaced it
+        if optimizer.done:
+            optimizer.max_evals = None
+        batch = optimizer.ask()
+        return batch if len(batch) else optimizer.pending()
+
+    def _infill(self) -> Population:
+        batch = self._ask()
+        infills = unevaluated(batch.ids, self._variables.decode(batch.x))
+        if self.repair is not None:
+            infills = self.repair(self.problem, infills, random_state=self.random_state, algorithm=self)
+        return infills
+
+    def _advance(self, infills: Population | None = None, **options: Any) -> bool:
+        optimizer, before = self._optimizer, self._optimizer.nfev
+        self._absorb(Population() if infills is None else infills)
+        self._idle_tells = self._idle_tells + 1 if optimizer.nfev == before else 0
+        if self._idle_tells > MOST_REISSUES and len(lost := optimizer.pending()):
+            optimizer.tell(lost.ids, np.full(len(lost), np.nan))
+        self.evaluator.n_eval = max(self.evaluator.n_eval, optimizer.nfev)  # the user may have their own evaluator
+        return self._ends_generation(optimizer.nfev - before)
+
+    _initialize_infill = _infill
+    _initialize_advance = _advance
+
+    def next(self) -> None:
+        """Without an object per point, unless something needs one; that saves most of pymoo's overhead."""
+        stock = type(self.evaluator) is Evaluator and self.evaluator.callback is None and self.archive is None
+        if not (self.is_initialized and stock and self.repair is None):
+            super().next()
+            return
+        batch, wanted = self._ask(), ["F", "G", "H"]
+        points = self._variables.decode(batch.x)
+        given = self._variables.decode(batch.x.copy())  # the objective may write into it
+        out = self.problem.evaluate(given, return_values_of=wanted, return_as_dictionary=True, algorithm=self)
+        self.evaluator.n_eval += len(batch)
+        self.off = evaluated = Evaluated(points, out, self.n_iter)
+        values, violations = out["F"][:, 0], total_violations(out["G"], out["H"])
+        altered = self._variables.encode(out["X"]) if "X" in out else None
+        self._optimizer.tell(batch.ids, values, violations=violations, x=altered)
+        self._note_best(evaluated, values, violations)
+        if self._ends_generation(len(batch)):
+            self._post_advance()
+        if self.termination.has_terminated():
+            self.finalize()
+
+    def _absorb(self, members: Population) -> None:
+        if not len(members):
+            return
+        points, values, inequalities, equalities = members.get("X", "F", "G", "H")
+        if values.shape != (len(members), 1):
+            raise ValueError(f"Each told individual needs one objective value in F, but F has shape {values.shape}.")
+        x, violations = self._variables.encode(points), total_violations(inequalities, equalities)
+        excess = np.zeros(len(x)) if violations is None else violations
+        # An individual from an earlier run may still carry an id, but is then one of the unasked.
+        ids = np.array([member.data.pop(TICKET, -1) for member in members])
+        asked = (ids >= 0) & (ids < self._optimizer._n_issued)
+        self._optimizer.add(x[~asked], values[~asked], violations=excess[~asked])
+        self._optimizer.tell(ids[asked], values[asked], violations=excess[asked], x=x[asked])
+        self._note_best(members, values[:, 0], violations)
+
+    def _note_best(self, members: Any, values: Array, violations: Array | None) -> None:
+        costs = to_costs(values, violations)
+        best = int(costs.argmin())
+        self._best_in_batch = bool(costs[best] < self._best_cost)
+        self._worst_row = int(costs.argmax())
+        if self._best_in_batch:
+            self._best, self._best_cost = members[best], costs[best]
+
+    def _ends_generation(self, evaluations: int) -> bool:
+        """Batches of a few points count as one generation together."""
+        self._uncounted += evaluations
+        if 2 * self._uncounted < self._generation_size and not self._optimizer.done:
+            return False
+        self._uncounted = 0
+        return True
+
+    def _set_optimum(self) -> None:
+        self.opt = Population([] if self._best is None else [self._best])
+
+    @property
+    def off(self) -> Population | None:
+        if isinstance(self._off, Evaluated):
+            self._off = self._off.population()
+        return self._off
+
+    @off.setter
+    def off(self, batch: Population | Evaluated | None) -> None:
+        self._off: Any = batch
+        self._pop: Population | None = None
+
+    @property
+    def pop(self) -> Population | None:
+        if self._pop is None and self.off is not None and len(self.off):
+            self._pop = self.off.copy()
+            if not self._best_in_batch:
+                self._pop[self._worst_row] = self._best
+        return self._pop
+
+    @pop.setter
+    def pop(self, population: Population | None) -> None:
+        self._pop = population
+
+    def result(self) -> Any:
+        """pymoo's result, with the core's `success` and `message`, and what the method found in `data`."""
+        result, own = super().result(), self._optimizer.result()
+        result.success = own.success
+        result.message = "The termination was met." if own.success and not self.has_next() else own.message
+        result.data.update({key: own[key] for key in ("history", "grouping", "searches") if key in own})
+        return result

@@ -1,0 +1,64 @@
+"""A pymoo problem's variables as the core's rows of floats, and back."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.variable import Binary, Choice, Integer, Real
+
+from lsgo_plugins._hosting.encoding import Category, Encoding, Number
+from lsgo_plugins._types import Array
+
+
+class ArrayVariables:
+    def __init__(self, problem: Any) -> None:
+        vtype = problem.vtype
+        self._dtype = vtype if isinstance(vtype, type) and np.dtype(vtype).kind in "iub" else float
+        self.integrality: Any = self._dtype is not float
+        low, high = problem.xl, problem.xu
+        if self._dtype is bool:
+            low, high = (np.full(problem.n_var, end) if given is None else given for end, given in enumerate((low, high)))
+        if low is None or high is None:
+            raise ValueError("The problem's bounds are missing: give it finite xl and xu for every variable.")
+        if np.shape(low) != (problem.n_var,) or np.shape(high) != (problem.n_var,):
+            raise ValueError(f"The bounds xl and xu must each have n_var = {problem.n_var} entries.")
+        self.bounds = np.column_stack([low, high])
+
+    def decode(self, x: Array) -> Any:
+        return x.astype(self._dtype, copy=False)
+
+    def encode(self, points: Any) -> Array:
+        return np.array(points, dtype=float)
+
+
+class MixedVariables:
+    """For a problem with `vars`, whose points are dicts."""
+
+    def __init__(self, problem: Any) -> None:
+        self._encoding = Encoding({name: _read_variable(name, variable) for name, variable in problem.vars.items()})
+        self.bounds, self.integrality = self._encoding.bounds, self._encoding.integrality
+
+    def decode(self, x: Array) -> Any:
+        return np.array([self._encoding.decode(row) for row in x], dtype=object)
+
+    def encode(self, points: Any) -> Array:
+        rows = [self._encoding.encode(point) for point in points]
+        for point, row in zip(points, rows):
+            if row is None:
+                raise ValueError(f"The point {point!r:.200} lacks a variable, or has one outside its bounds.")
+        return np.array(rows)
+
+
+def _read_variable(name: str, variable: Any) -> Number | Category:
+    if isinstance(variable, Binary):
+        return Category((False, True))
+    if isinstance(variable, Choice) and variable.options is not None and len(variable.options):
+        return Category(list(variable.options))
+    if isinstance(variable, Real | Integer):
+        low, high = np.array(variable.bounds, dtype=float)
+        if np.isfinite([low, high]).all() and low <= high:
+            return Number(float(low), float(high), integer=isinstance(variable, Integer))
+    raise ValueError(f"The variable {name!r} needs finite bounds with low <= high, or some options.")
+
+
+def read_variables(problem: Any) -> ArrayVariables | MixedVariables:
+    return MixedVariables(problem) if getattr(problem, "vars", None) else ArrayVariables(problem)
