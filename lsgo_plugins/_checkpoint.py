@@ -123,7 +123,10 @@ class Checkpoint:
             batch = optimizer.ask(min(len(values) - done, batch_rows(len(best))))
             checked = len(self._checksums)
             self.note_points(batch)
-            if not len(batch) or self._checksums[checked:].tolist() != checksums[checked : len(self._checksums)].tolist():
+            if (
+                not len(batch)
+                or self._checksums[checked:].tolist() != checksums[checked : len(self._checksums)].tolist()
+            ):
                 return False
             told = slice(done, done + len(batch))
             excess = violations[told] if len(violations) else None
@@ -141,10 +144,21 @@ class Checkpoint:
                     self._header, self._stored = header, {name: content[name] for name in _ARRAYS}
         except PermissionError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        except (
+            OSError,
+            ValueError,
+            KeyError,
+            TypeError,
+            EOFError,
+            RuntimeError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
             raise ValueError(
                 f"{self.path} is damaged, or is no checkpoint ({error}). It was left untouched: "
                 "restore a copy, or choose another path."
             ) from None
         if is_newer:
-            raise ValueError(f"The checkpoint {self.path} has format version {header['version']}: upgrade lsgo-plugins.")
+            raise ValueError(
+                f"The checkpoint {self.path} has format version {header['version']}: upgrade lsgo-plugins."
+            )

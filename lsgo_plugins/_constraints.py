@@ -58,7 +58,9 @@ def _read_one(position: int, item: Any, dim: int, vectorized: bool) -> Constrain
     if isinstance(item, Bounds):
         return Constraint(np.asarray, item.lb, item.ub)
     if isinstance(item, Mapping) and str(item.get("type")).lower() in ("eq", "ineq") and callable(item.get("fun")):
-        return Constraint(item["fun"], 0.0, 0.0 if item["type"].lower() == "eq" else np.inf, tuple(item.get("args", ())))
+        return Constraint(
+            item["fun"], 0.0, 0.0 if item["type"].lower() == "eq" else np.inf, tuple(item.get("args", ()))
+        )
     if callable(item):
         return Constraint(item, -np.inf, 0.0, takes_rows=vectorized)
     raise ValueError(

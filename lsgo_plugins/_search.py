@@ -27,9 +27,7 @@ class Task:
     variables: Indices  # the user's number for each variable of the box
     members: Array | None = None  # unevaluated points to fill a population with
 
-    def part(
-        self, columns: Indices, x: Array, cost: float, budget: int | None, members: Array | None = None
-    ) -> "Task":
+    def part(self, columns: Indices, x: Array, cost: float, budget: int | None, members: Array | None = None) -> "Task":
         """The task of improving `columns` of the point `x`."""
         box, known_x = self.box.part(columns), x[None, columns]
         return Task(box, self.rng, budget, known_x, np.array([cost]), self.variables[columns], members)

@@ -7,6 +7,7 @@ _require_host("nevergrad")
 
 from lsgo_nevergrad._optimizer import Optimizer as _Optimizer  # noqa: E402
 
+
 # fmt: off
 class Auto(_Optimizer, method=_core.Auto): ...
 class MPGDE(_Optimizer, method=_core.MPGDE): ...

@@ -29,6 +29,8 @@ class Optimizer(Facade, base.Optimizer):
             around its initial value.
     """
 
+    _num_objectives: int
+
     def __init_subclass__(cls, method: type[Method] | None = None, **options: Any) -> None:
         super().__init_subclass__(method, **options)
         if method is not None:
@@ -68,7 +70,9 @@ class Optimizer(Facade, base.Optimizer):
         if self._running is None:  # only now, since users seed the parametrization after building an optimizer
             seed = int(self._rng.randint(2**31)) if self._seed is None else self._seed
             variables = self._variables
-            core = lsgo_plugins.Optimizer(self.method, variables.bounds, max_evals=self.budget, seed=seed, x0=variables.start)
+            core = lsgo_plugins.Optimizer(
+                self.method, variables.bounds, max_evals=self.budget, seed=seed, x0=variables.start
+            )
             self._running = Dispenser(core, self.num_workers)
         return self._running
 
@@ -103,12 +107,19 @@ class Optimizer(Facade, base.Optimizer):
         value, violation = self._told or (math.inf, 0.0)  # `ask` rejected it
         violation += sum(float_penalty(check(candidate.value)) for check in self.parametrization._constraint_checkers)
         if slip := candidate._meta.pop(_SLIP, None):
-            self._dispenser.report(*slip, value, violation)
-        elif (np.abs((x := self._variables.encode(candidate)) - (inside := np.clip(x, *self._variables.bounds.T))) < 1e-9).all():
-            self._dispenser.optimizer.add(inside, value, violations=violation)
+            number, ticket, x = slip
+            self._dispenser.report(number, ticket, x, value, violation)
+        else:
+            self._add_unasked(candidate, value, violation)
         cost = to_costs(np.array([value]), np.array([violation]) if violation else None)[0]
         if self._told and cost < self._best[0]:
             self._best = cost, value, slip[2] if slip else candidate
+
+    def _add_unasked(self, candidate: Any, value: float, violation: float) -> None:
+        x = self._variables.encode(candidate)
+        inside = np.clip(x, self._variables.bounds[:, 0], self._variables.bounds[:, 1])
+        if np.allclose(x, inside, rtol=0, atol=1e-9):  # it may lie beyond the search radius
+            self._dispenser.optimizer.add(inside, value, violations=violation)
 
     def recommend(self) -> Any:
         """The best point told, with its true loss."""
@@ -131,7 +142,10 @@ class _Configured(base.ConfiguredOptimizer):
         self.name = f"{optimizer.__name__}({', '.join(f'{key}={value!r}' for key, value in sorted(settings.items()))})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Configured) and (self._OptimizerClass, self._config) == (other._OptimizerClass, other._config)
+        return isinstance(other, _Configured) and (self._OptimizerClass, self._config) == (
+            other._OptimizerClass,
+            other._config,
+        )
 
     def __hash__(self) -> int:
         return hash(self._OptimizerClass)

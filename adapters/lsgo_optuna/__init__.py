@@ -7,6 +7,7 @@ _require_host("optuna")
 
 from lsgo_optuna._sampler import Sampler as _Sampler  # noqa: E402
 
+
 # fmt: off
 class AutoSampler(_Sampler, method=_core.Auto): ...
 class MPGDESampler(_Sampler, method=_core.MPGDE): ...

@@ -30,7 +30,11 @@ class Replay:
         self._id, plan = zlib.crc32(stored.encode()), json.loads(stored)
         self.encoding = encoding_of(space)
         self._optimizer = Optimizer(
-            method, self.encoding.bounds, max_evals=plan["budget"], seed=plan["seed"], integrality=self.encoding.integrality
+            method,
+            self.encoding.bounds,
+            max_evals=plan["budget"],
+            seed=plan["seed"],
+            integrality=self.encoding.integrality,
         )
         self._optimizer.max_evals = None  # a study may run on beyond its stated budget
         for number in plan["warm_start"]:

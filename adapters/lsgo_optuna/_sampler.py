@@ -112,7 +112,9 @@ class Sampler(Facade, BaseSampler):
 
     def _ledger_of(self, study: Study) -> Ledger:
         if len(study.directions) > 1:
-            raise ValueError(f"{type(self).__name__} optimizes one objective, but the study has {len(study.directions)}.")
+            raise ValueError(
+                f"{type(self).__name__} optimizes one objective, but the study has {len(study.directions)}."
+            )
         ledger = self._ledger
         if ledger is None or ledger.storage is not study._storage or ledger.study_id != study._study_id:
             ledger = self._ledger = Ledger(study)

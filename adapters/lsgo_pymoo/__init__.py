@@ -3,6 +3,7 @@
 import lsgo_plugins as _core
 from lsgo_pymoo._algorithm import Algorithm as _Algorithm
 
+
 # fmt: off
 class Auto(_Algorithm, method=_core.Auto): ...
 class MPGDE(_Algorithm, method=_core.MPGDE): ...

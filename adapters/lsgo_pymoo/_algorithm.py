@@ -34,6 +34,9 @@ class Algorithm(Facade, PymooAlgorithm):
     `off` is the last batch, and `pop` is that batch with the best point so far among it.
     """
 
+    _off: Any
+    _pop: Population | None
+
     def __init__(
         self,
         *,
@@ -68,7 +71,9 @@ class Algorithm(Facade, PymooAlgorithm):
 
     def setup(self, problem: Any, verbose: bool = False, **options: Any) -> "Algorithm":
         if problem.n_obj != 1:
-            raise ValueError(f"{type(self).__name__} minimizes one objective, but the problem has n_obj = {problem.n_obj}.")
+            raise ValueError(
+                f"{type(self).__name__} minimizes one objective, but the problem has n_obj = {problem.n_obj}."
+            )
         for field in dataclasses.fields(self.method):
             if field.name in options:
                 raise TypeError(f"{field.name} is a setting: give it to {type(self).__name__}(...), not to minimize.")
@@ -193,8 +198,8 @@ class Algorithm(Facade, PymooAlgorithm):
 
     @off.setter
     def off(self, batch: Population | Evaluated | None) -> None:
-        self._off: Any = batch
-        self._pop: Population | None = None
+        self._off = batch
+        self._pop = None
 
     @property
     def pop(self) -> Population | None:

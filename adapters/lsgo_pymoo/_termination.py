@@ -11,7 +11,7 @@ def limit_of(termination: Any, attribute: str) -> int | None:
     if hasattr(termination, attribute):
         limit = getattr(termination, attribute)
         return None if limit is None or math.isinf(limit) else max(1, math.ceil(limit))
-    members = getattr(termination, "terminations", None) or getattr(termination, "criteria", ())
+    members: Any = getattr(termination, "terminations", None) or getattr(termination, "criteria", ())
     limits = [limit for member in members if (limit := limit_of(member, attribute)) is not None]
     if isinstance(termination, TerminateIfAll):
         return max(limits) if limits and len(limits) == len(members) else None

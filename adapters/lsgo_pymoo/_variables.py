@@ -16,7 +16,9 @@ class ArrayVariables:
         self.integrality: Any = self._dtype is not float
         low, high = problem.xl, problem.xu
         if self._dtype is bool:
-            low, high = (np.full(problem.n_var, end) if given is None else given for end, given in enumerate((low, high)))
+            low, high = (
+                np.full(problem.n_var, end) if given is None else given for end, given in enumerate((low, high))
+            )
         if low is None or high is None:
             raise ValueError("The problem's bounds are missing: give it finite xl and xu for every variable.")
         if np.shape(low) != (problem.n_var,) or np.shape(high) != (problem.n_var,):

@@ -133,7 +133,9 @@ class _UserCallback:
 
     def __call__(self, result: OptimizeResult) -> bool:
         try:
-            answer = self._callback(intermediate_result=result) if self._wants_result else self._callback(result.x.copy())
+            answer = (
+                self._callback(intermediate_result=result) if self._wants_result else self._callback(result.x.copy())
+            )
         except StopIteration:
             answer = True
         self.stopped = answer is True or answer is np.True_
@@ -168,4 +170,5 @@ def _initial_points(init: Any, space: Space, n: int, seed: Any) -> Array:
     from scipy.stats import qmc  # slow to import
 
     sampler = getattr(qmc, _SAMPLERS[init])(space.box.dim, seed=read_seed(seed))
-    return space.decode(space.box.from_unit(sampler.random(2 ** (n - 1).bit_length())[: n - 1] if init == "sobol" else sampler.random(n - 1)))
+    drawn = 2 ** (n - 1).bit_length() if init == "sobol" else n - 1  # Sobol's points come in powers of two
+    return space.decode(space.box.from_unit(sampler.random(drawn)[: n - 1]))

@@ -6,10 +6,20 @@ from typing import Any as _Any
 from lsgo_benchmarks._campaign.campaign import bench
 from lsgo_benchmarks._campaign.store import Run, load_results
 from lsgo_benchmarks._pymoo import get_problem
+from lsgo_benchmarks._report.report import report
 from lsgo_benchmarks._suites.catalog import get_function
 from lsgo_benchmarks._suites.function import Function
 
-__all__ = ["Function", "Run", "bench", "get_experiment_function", "get_function", "get_problem", "load_results"]
+__all__ = [
+    "Function",
+    "Run",
+    "bench",
+    "get_experiment_function",
+    "get_function",
+    "get_problem",
+    "load_results",
+    "report",
+]
 
 
 def get_experiment_function(

@@ -21,6 +21,7 @@ class SuiteFunction(ExperimentFunction):
         parametrization = ng.p.Array(shape=(function.dim,), lower=low, upper=high).set_name("")
         parametrization.function.deterministic = not (noise and function._definition.noisy)
         super().__init__(function, parametrization)
+        self.add_descriptors(name=function.name)
 
     def evaluation_function(self, *recommendations: Any) -> float:
         """What the runner reports: the error of the recommended point, without noise."""

@@ -57,7 +57,7 @@ def _family(base: Formula, half_width: float, **shape: Any) -> Callable[..., Pra
     return functools.partial(Practice, base, half_width, **shape)
 
 
-_WHOLE = {"size": None, "rotated": False}
+_WHOLE: dict[str, Any] = {"size": None, "rotated": False}
 separable_rastrigin = _family(basic.rastrigin, 5, **_WHOLE)
 separable_ackley = _family(basic.ackley, 32, **_WHOLE)
 elliptic_groups = _family(basic.elliptic, 100)

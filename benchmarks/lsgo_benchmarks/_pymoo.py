@@ -12,7 +12,16 @@ from lsgo_benchmarks._suites.function import Function
 from lsgo_plugins._names import unknown
 from lsgo_plugins._types import Array
 
-_COMMON_PYMOO_PROBLEMS = ("ackley", "griewank", "himmelblau", "rastrigin", "rosenbrock", "schwefel", "sphere", "zakharov")
+_COMMON_PYMOO_PROBLEMS = (
+    "ackley",
+    "griewank",
+    "himmelblau",
+    "rastrigin",
+    "rosenbrock",
+    "schwefel",
+    "sphere",
+    "zakharov",
+)
 
 
 class SuiteProblem(Problem):

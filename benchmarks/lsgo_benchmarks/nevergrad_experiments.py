@@ -1,6 +1,6 @@
 """Experiments for nevergrad's benchmark runner, which takes this file by its path:
 
-    python -m nevergrad.benchmark lsgo_cec2010 --imports=PATH/nevergrad_experiments.py
+python -m nevergrad.benchmark lsgo_cec2010 --imports=PATH/nevergrad_experiments.py
 """
 
 from collections.abc import Iterator

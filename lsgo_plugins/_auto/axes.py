@@ -158,7 +158,9 @@ class ParabolicSteps(AxisSearch):
         flat = np.ptp(self.costs[:, :3], axis=1) <= 64 * EPSILON * abs(self.cost)
         exhausted = (best == here) & (steps <= np.maximum(np.spacing(np.abs(here)), 1e-30 * self.box.width[chunk]))
         self._active[chunk] = ~(flat | exhausted)
-        wanted = np.where(best == here, np.minimum(np.abs(self.places[:, 3] - here), steps / 3), np.abs(best - here) / 2)
+        wanted = np.where(
+            best == here, np.minimum(np.abs(self.places[:, 3] - here), steps / 3), np.abs(best - here) / 2
+        )
         steps = np.where(flat, 2 * steps, np.maximum(wanted, steps / 100))
         self._steps[chunk] = np.minimum(steps, self.box.width[chunk] / 4)
         self.converged = not self._active.any()

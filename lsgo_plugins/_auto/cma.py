@@ -28,7 +28,9 @@ class CMA:
         self._c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
         self._c_1 = c_1 = 2 / ((n + 1.3) ** 2 + mu_eff)
         self._c_mu = c_mu = min(1 - c_1 - 1e-8, 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))
-        bad_mass = min(1 + c_1 / c_mu, 1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))
+        bad_mass = min(
+            1 + c_1 / c_mu, 1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu)
+        )
         bad *= bad_mass / -bad.sum()
         self._chi = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         self._path_sigma, self._path_c = np.zeros(n), np.zeros(n)
@@ -68,7 +70,7 @@ class CMA:
         weights[mu:] *= n / np.maximum(np.einsum("ij,ij->i", z[mu:], z[mu:]), 1e-10)
         vectors = np.vstack([y, self._path_c])
         self._covariance += (vectors.T * np.append(self._c_mu * weights, self._c_1)) @ vectors
-        self.sigma *= math.exp(min(1.0, c_sigma / self._damping * (length - 1)))
+        self.sigma *= math.exp(min(1.0, float(c_sigma / self._damping * (length - 1))))
         if self._generation % self._decompose_every == 0:
             self._decompose()
 

@@ -56,7 +56,7 @@ class MMES:
         self._path = (1 - self._c_c) * self._path + math.sqrt(self._c_c * (2 - self._c_c) * self._mu_eff) * step
         self._store_path()
         if self._last_costs is not None:  # the paired test of this generation against the last
-            wins = self._weights @ (costs[best] < self._last_costs)
+            wins = float(self._weights @ (costs[best] < self._last_costs))
             fed = math.sqrt(_SUCCESS_RATE * (2 - _SUCCESS_RATE) * self._mu_eff) * (2 * wins - 1)
             self._success = (1 - _SUCCESS_RATE) * self._success + fed
             self.sigma *= math.exp(ndtr(self._success) - 0.95)

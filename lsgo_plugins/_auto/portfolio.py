@@ -1,6 +1,7 @@
 """Which arms each part of the variables gets."""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 
@@ -86,5 +87,5 @@ def _windows(layers: list[Indices]) -> list[Indices]:
             segments[-1] = np.concatenate([segments[-1], layer])
         else:
             segments.append(layer)
-    pairs = [np.concatenate(pair) for pair in zip(segments, segments[1:])]
+    pairs = [np.concatenate(pair) for pair in pairwise(segments)]
     return pairs if len(segments) > 3 else []

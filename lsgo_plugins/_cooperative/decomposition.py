@@ -41,7 +41,7 @@ def pack(variables: Indices, size: int | None) -> list[Indices]:
     return [np.sort(group) for group in np.array_split(variables, math.ceil(len(variables) / (size or math.inf)) or 1)]
 
 
-def locate(known: KnownGroups, variables: Indices) -> list[Indices]:
+def locate(known: Any, variables: Indices) -> list[Indices]:
     """The user's groups as columns of the search's box, which lacks the fixed variables."""
     return [columns for group in known if len(columns := np.flatnonzero(np.isin(variables, group)))]
 

@@ -89,7 +89,9 @@ class CooperativeCoevolution(Method):
 
     def _fitted(self, dim: int, budget: int) -> Method:
         smallest = getattr(self.optimizer, "_smallest_pop_size", int)()
-        return dataclasses.replace(self, pop_size=min(self._pop_size(), max(affordable_pop_size(dim, budget), smallest)))
+        return dataclasses.replace(
+            self, pop_size=min(self._pop_size(), max(affordable_pop_size(dim, budget), smallest))
+        )
 
     def _check_problem(self, dim: int) -> None:
         if isinstance(self.grouping, tuple) and (last := max(map(max, self.grouping), default=0)) >= dim:

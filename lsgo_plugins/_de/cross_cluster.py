@@ -7,12 +7,12 @@ import numpy as np
 from lsgo_plugins._de.population import PopulationMethod, PopulationSearch
 from lsgo_plugins._operators.landscape import hopkins
 from lsgo_plugins._operators.mutation import Difference, Mutation
-from lsgo_plugins._operators.partners import draw_below, draw_other
+from lsgo_plugins._operators.partners import draw_below, draw_distinct
 from lsgo_plugins._operators.repair import REPAIRS
 from lsgo_plugins._proposals import Proposal
 from lsgo_plugins._search import Search, Task
 from lsgo_plugins._settings import fraction, one_of, positive, whole
-from lsgo_plugins._types import Array
+from lsgo_plugins._types import Array, Indices, Mask
 
 _SMALLEST_SUBPOPULATION = 4
 
@@ -65,23 +65,25 @@ class CrossClusterSearch(PopulationSearch):
         self.crossing = not self.evolving[:-1].any()
         self.targets = own = self.everyone if self.crossing else self.everyone[self.evolving[self.home]]
         exploits = own < self.n_exploiting
-        source = self.home[own]  # the sub-population that partners come from
-        if self.crossing:  # step 4
-            source = np.where(exploits, self.home[-1], draw_below(self.rng, self.home[-1], len(own)))
-        first, sizes = source * self.width, self.sizes[source]
-        place = np.where(source == self.home[own], own - first, draw_below(self.rng, sizes, len(own)))
-        r1 = draw_other(self.rng, sizes, place)
-        r2 = draw_other(self.rng, sizes, place, r1)
-        r3 = draw_other(self.rng, sizes, place, r1, r2)
+        r1, r2, r3 = self._partners_abroad(exploits) if self.crossing else self._partners_at_home(own)
         leaders = self.costs[: self.n_exploiting].reshape(-1, self.width).argmin(axis=1)
         best = np.where(exploits, own - own % self.width + leaders.take(self.home[own], mode="clip"), own)
         scale = self.method.scale_factor
         mutation = Mutation(  # current-to-best/1, and rand/1 for the explorers
-            Difference(scale, best, own),
-            Difference(scale, first + r1, first + r2),
-            base=np.where(exploits, own, first + r3),
+            Difference(scale, best, own), Difference(scale, r1, r2), base=np.where(exploits, own, r3)
         )
         return self.cross.binomial(self.pool, own, mutation, self.method.crossover_rate)
+
+    def _partners_at_home(self, own: Indices) -> Indices:
+        """Step 2."""
+        first = self.home[own] * self.width
+        return first + draw_distinct(self.rng, self.sizes[self.home[own]], 3, own - first)
+
+    def _partners_abroad(self, exploits: Mask) -> Indices:
+        """Step 4: exploiters draw from the explorers, and explorers from all the others."""
+        sizes = np.where(exploits, self.sizes[-1], self.n_exploiting)
+        first = draw_below(self.rng, sizes, self.size)
+        return exploits * self.n_exploiting + np.vstack([first, draw_distinct(self.rng, sizes, 2, first)])
 
     def select(self, trials: Proposal, costs: Array) -> None:
         self.replace(trials, costs, self.targets, costs <= self.costs[self.targets])

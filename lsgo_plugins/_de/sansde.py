@@ -86,7 +86,7 @@ class SaNSDESearch(PopulationSearch):
         self.strategy.learn(won)
         self.scale_law.learn(won)
         self.total_gain += gains.sum()
-        self.weighted_rates += gains @ self.rates
+        self.weighted_rates += float(gains @ self.rates)
         self.generation += 1
         if self.generation % self.period == 0 and self.total_gain > 0:
             self.mean_rate = min(self.weighted_rates / self.total_gain, 1.0)

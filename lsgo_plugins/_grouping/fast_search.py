@@ -56,8 +56,9 @@ class FastSearch(GroupSearch):
 
     def weigh(self, costs: Array) -> None:
         blocks, costs = self._open_blocks(), costs.reshape(-1, 4)
+        valid = is_ordinary(np.abs(costs).max(axis=1))
         self._blocks = self._blocks[len(blocks) :]
-        for (block, made, failed), told, found in zip(blocks, is_ordinary(costs).all(axis=1), self._interact(costs)):
+        for (block, made, failed), told, found in zip(blocks, valid, self._interact(costs)):
             if not told and failed < 3 * ATTEMPTS:
                 self._blocks.append((block, made, failed + 1))
             elif not told:

@@ -140,7 +140,9 @@ class Bisection:
             return [0, len(self._candidates)]
         intervals = self._intervals[: batch_rows(len(self._design.base)) // 2]
         # After a failure the cut moves, if there is room, in case it was that very point that failed.
-        return [start + 1 + ((stop - start) // 2 - 1 + failures) % (stop - start - 1) for start, stop, failures in intervals]
+        return [
+            start + 1 + ((stop - start) // 2 - 1 + failures) % (stop - start - 1) for start, stop, failures in intervals
+        ]
 
     def propose(self) -> Proposal:
         base, moved, cuts = self._design.base, self._design.moved, np.array(self._next_cuts())
@@ -152,7 +154,7 @@ class Bisection:
 
     def weigh(self, costs: Array) -> None:
         cuts, pairs = self._next_cuts(), costs.reshape(-1, 2)
-        valid = is_ordinary(pairs).all(axis=1)
+        valid = is_ordinary(pairs[:, 0]) & is_ordinary(pairs[:, 1])
         if not self._effects:
             start, stop, failures = self._intervals.pop()
             if valid.all():

@@ -61,9 +61,7 @@ class Crossover:
         lengths[long] = 0
         return PartlyPatched(self._patches(pool, targets, mutation, starts, lengths), long, x)
 
-    def _patches(
-        self, pool: Array, targets: Indices, mutation: Mutation, starts: Indices, lengths: Indices
-    ) -> Patched:
+    def _patches(self, pool: Array, targets: Indices, mutation: Mutation, starts: Indices, lengths: Indices) -> Patched:
         """Compute only the entries that change: about ten a trial at CR = 0.9."""
         ends = lengths.cumsum()
         columns = np.arange(ends[-1]) + (starts - ends + lengths).repeat(lengths)

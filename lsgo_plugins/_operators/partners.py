@@ -32,6 +32,14 @@ def draw_other(rng: Rng, size: Indices | int, *taken: Indices) -> Indices:
     return drawn
 
 
+def draw_distinct(rng: Rng, size: Indices | int, count: int, own: Indices) -> Indices:
+    """`count` rows of indices that differ from `own` and from each other."""
+    taken = [own]
+    for _ in range(count):
+        taken.append(draw_other(rng, size, *taken))
+    return np.array(taken[1:])
+
+
 def draw_weighted_other(rng: Rng, weights: Array, *taken: Indices) -> Indices:
     """The same in proportion to `weights`: the law of the paper's rejection loops, without looping."""
     widths = np.ceil(weights * 2**32).astype(np.int64)  # whole numbers, so that skipping is exact

@@ -127,7 +127,9 @@ def test_equal_bounds_fix_a_variable(method):
 
 def test_far_and_uneven_boxes(method):
     low, width = np.array([1000, -1e9, 1e-12, 0]), np.array([1, 1e3, 1e-12, 1e12])
-    result, x = run(method, lambda x: (((x - low) / width - 0.3) ** 2).sum(axis=1), np.column_stack([low, low + width]), 3000)
+    result, x = run(
+        method, lambda x: (((x - low) / width - 0.3) ** 2).sum(axis=1), np.column_stack([low, low + width]), 3000
+    )
     assert ((x >= low) & (x <= low + width)).all()
     assert result.fun < 0.02
 

@@ -44,14 +44,15 @@ class Job:
     def key(self) -> tuple[str, int, int, int]:
         return self.problem, self.dim, self.budget, self.seed
 
-    def execute(self, progress: Callable[[int], None] | None = None) -> Run:
+    def execute(self, progress: Callable[[int], None] | None = None, *, warn: bool = False) -> Run:
         problem = load_problem(self.source, self.wanted_dim, self.data_dir, self.seed)
         target = -math.inf if self.target is None else self.target
         meter = Meter(problem.error, problem.bounds, self.budget, self.checkpoints, target, progress)
         started, failure = time.process_time(), None
         try:
             with contextlib.suppress(RunOver), warnings.catch_warnings():
-                warnings.simplefilter("ignore", FallbackWarning)  # expected at small budgets, in every run
+                if not warn:
+                    warnings.simplefilter("ignore", FallbackWarning)  # a campaign would repeat it in every run
                 self.solver.run(meter, problem.bounds, self.budget, self.seed)
         except (Exception, SystemExit) as error:
             failure = f"{type(error).__name__}: {error}"[:500]

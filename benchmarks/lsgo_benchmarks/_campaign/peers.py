@@ -56,7 +56,9 @@ def _pymoo_cmaes(objective: Objective, bounds: Array, max_evals: int, seed: int,
 
     rng = np.random.default_rng(seed)
     while True:
-        run_pymoo(CMAES(x0=rng.uniform(*bounds.T), **settings), objective, bounds, max_evals, int(rng.integers(1, 2**31)))
+        run_pymoo(
+            CMAES(x0=rng.uniform(*bounds.T), **settings), objective, bounds, max_evals, int(rng.integers(1, 2**31))
+        )
 
 
 def _optuna(sampler: str, objective: Objective, bounds: Array, max_evals: int, seed: int, **settings: Any) -> None:
@@ -71,7 +73,9 @@ def _scipy_de(objective: Objective, bounds: Array, max_evals: int, seed: int, po
         differential_evolution(
             lambda x: objective(x.T),
             bounds,
-            init=rng.uniform(*bounds.T, (pop_size, len(bounds))),  # its own popsize multiplies the dimension
+            init=rng.uniform(
+                bounds[:, 0], bounds[:, 1], (pop_size, len(bounds))
+            ),  # its own popsize multiplies the dimension
             maxiter=max_evals,
             tol=0,
             polish=False,
@@ -97,7 +101,9 @@ def _scipy_lbfgsb(objective: Objective, bounds: Array, max_evals: int, seed: int
 
     rng, options = np.random.default_rng(seed), {"maxfun": max_evals, "maxiter": max_evals, **settings}
     while True:
-        minimize(value_and_gradient, rng.uniform(*bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        minimize(
+            value_and_gradient, rng.uniform(*bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
 
 
 def _nevergrad(name: str, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
@@ -124,6 +130,7 @@ PEERS = {
     "pymoo:cmaes": Peer(_pymoo_cmaes, lambda dim: {"sigma": 0.3, "CMA_diagonal": dim > _FULL_COVARIANCE_LIMIT}),
     "pymoo:pso": Peer(_pymoo_pso, lambda dim: {"pop_size": _population(dim), "adaptive": True}),
     "optuna:tpe": Peer(functools.partial(_optuna, "TPESampler"), lambda dim: {"n_startup_trials": 10}, ("optuna",)),
+    "optuna:random": Peer(functools.partial(_optuna, "RandomSampler"), needs=("optuna",)),
     "optuna:cmaes": Peer(
         functools.partial(_optuna, "CmaEsSampler"),
         lambda dim: {"use_separable_cma": dim > _FULL_COVARIANCE_LIMIT},

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lsgo_benchmarks._suites.catalog import get_function, locate
+from lsgo_benchmarks._suites.catalog import SUITES, get_function, locate
 from lsgo_benchmarks._suites.function import Function
 from lsgo_plugins._optimizer import default_budget
 from lsgo_plugins._space import read_bounds
@@ -62,8 +62,7 @@ def load_problem(spec: Any, dim: int | None = None, data_dir: str | None = None,
 
 
 def _from_function(function: Function) -> Problem:
-    suite, _ = locate(function.name) or (None, 0)
-    assert suite is not None
+    suite = SUITES[function.suite]
     # Single precision, so that the last digits of a platform's logarithm do not make another instance.
     optimum = np.zeros(0) if function.optimal_x is None else function.optimal_x
     return Problem(
@@ -87,12 +86,12 @@ def _from_object(source: Any, name: str | None, dim: int | None) -> Problem:
     if is_factory:
         try:
             source = source() if dim is None else source(dim)
-        except TypeError as error:
+        except TypeError as cause:
             raise ValueError(
-                f"{name or source!r} is no problem ({error}). Give a pymoo problem, a function with a "
+                f"{name or source!r} is no problem ({cause}). Give a pymoo problem, a function with a "
                 "`bounds` attribute, or a function that returns one of these."
             ) from None
-    name = name or getattr(source, "__name__", type(source).__name__)
+    name = name or str(getattr(source, "__name__", type(source).__name__))
     bounds, error = _read_pymoo(source, name) if hasattr(source, "n_var") else _read_callable(source)
     if dim not in (None, len(bounds)):
         raise ValueError(f"{name} has {len(bounds)} variables, and cannot be given {dim}.")

@@ -38,7 +38,7 @@ _FAMILIES: dict[int, tuple[list[Formula], list[float], list[float], float]] = {
     2: (_pairs(ackley, rastrigin, sphere, weierstrass, griewank),
         [1, 2, 1.5, 1.5, 1, 1, 1.5, 1.5, 2, 2], [5 / 16, 5 / 32, 2, 1, 0.1, 0.05, 20, 10, 1 / 6, 1 / 12], 10),
     3: (_pairs(scaffer6, rastrigin, griewank_rosenbrock, weierstrass, griewank),
-        [1] * 5 + [2] * 5, [0.25, 0.05, 5, 1, 5, 1, 50, 10, 0.125, 0.025], 360),
+        [1, 1, 1, 1, 1, 2, 2, 2, 2, 2], [0.25, 0.05, 5, 1, 5, 1, 50, 10, 0.125, 0.025], 360),
     4: ([weierstrass, scaffer6, griewank_rosenbrock, ackley, rastrigin, griewank,
          _stepped(scaffer6), _stepped(rastrigin), elliptic, sphere],
         [2] * 10, [10, 0.25, 1, 5 / 32, 1, 0.05, 0.1, 1, 0.05, 0.05], 260),

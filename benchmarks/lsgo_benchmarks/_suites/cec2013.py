@@ -54,7 +54,7 @@ def _define(number: int, dim: int, data: Data, noise: Rng | None) -> Definition:
             values.append(factor * kernel(y, frames[index]) + 100 * index)
             weights.append(nearness)
         shares = np.where(sum(weights) > 0, weights, 1.0)
-        return sum(shares * values) / sum(shares)
+        return np.asarray(sum(shares * values) / sum(shares))  # row by row, whatever the batch's size
 
     title = "composition" if number in _COMPOSED else _SINGLE[number - 1].__name__.replace("_", " ")
     return Definition(

@@ -1,0 +1,43 @@
+"""The samplers of lsgo-plugins, for OptunaHub."""
+
+from lsgo_optuna import (
+    AutoSampler,
+    CDECCSampler,
+    CooperativeCoevolutionSampler,
+    CrossClusterDESampler,
+    DECCDGSampler,
+    DECCGSampler,
+    DESampler,
+    GaDESampler,
+    GODESampler,
+    JADESampler,
+    LDECCDGSampler,
+    LDESampler,
+    LMDEaSampler,
+    MPGDESampler,
+    RankDESampler,
+    RankGaDESampler,
+    RankGODESampler,
+    SaNSDESampler,
+)
+
+__all__ = [
+    "AutoSampler",
+    "CDECCSampler",
+    "CooperativeCoevolutionSampler",
+    "CrossClusterDESampler",
+    "DECCDGSampler",
+    "DECCGSampler",
+    "DESampler",
+    "GODESampler",
+    "GaDESampler",
+    "JADESampler",
+    "LDECCDGSampler",
+    "LDESampler",
+    "LMDEaSampler",
+    "MPGDESampler",
+    "RankDESampler",
+    "RankGODESampler",
+    "RankGaDESampler",
+    "SaNSDESampler",
+]

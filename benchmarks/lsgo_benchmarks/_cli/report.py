@@ -1,0 +1,31 @@
+"""Turn a campaign into tables, statistics and an HTML page."""
+
+import argparse
+from pathlib import Path
+
+from lsgo_benchmarks._report.report import report
+from lsgo_benchmarks._report.tables import TEST_NAMES
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="written by `lsgo bench` or `lsgo reproduce`")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="where to write the report (default: the campaign's folder)"
+    )
+    parser.add_argument(
+        "--with", dest="tables", action="append", default=[], metavar="FILE.csv", help="your own results"
+    )
+    parser.add_argument("--test", choices=TEST_NAMES, default="wilcoxon", help="for win/tie/loss (default: wilcoxon)")
+    parser.add_argument(
+        "--baseline", metavar="SOLVER", help="tested against each other solver (default: the best ranked)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    report(
+        arguments.folder,
+        out=arguments.out,
+        with_tables=arguments.tables,
+        test=arguments.test,
+        baseline=arguments.baseline,
+    )

@@ -1,0 +1,158 @@
+"""The plots of a report. A solver keeps its colour and line style in all of them."""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from lsgo_benchmarks._report.comparison import Comparison
+from lsgo_benchmarks._report.statistics import ALPHA, Ranking
+from lsgo_plugins._plot import plain_text, scale_values
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")  # Okabe and Ito's
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
+_TARGETS = 30
+_SOLVED = 1e-8
+
+
+def style(position: int) -> dict[str, Any]:
+    return {"color": _COLOURS[position % len(_COLOURS)], "linestyle": _DASHES[position // len(_COLOURS) % len(_DASHES)]}
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    ax.tick_params(labelsize=9)
+
+
+def _figure(width: float, height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    tidy(ax := figure.subplots())
+    return figure, ax
+
+
+def legend(figure: Figure, solvers: Sequence[str]) -> None:
+    handles = [Line2D([], [], **style(position)) for position in range(len(solvers))]
+    figure.legend(
+        handles, [plain_text(name[:40]) for name in solvers], loc="outside right upper", frameon=False, fontsize=9
+    )
+
+
+def draw_convergence(ax: Axes, comparison: Comparison, problem: str, solvers: Sequence[str] | None = None) -> None:
+    """The median of the runs, within the band between their quartiles."""
+    drawn = [np.empty(0)]
+    for position, solver in enumerate(solvers or comparison.solvers):
+        if comparison.of(solver, problem):
+            evaluations, errors = comparison.curves(solver, problem)
+            with np.errstate(invalid="ignore"):
+                low, middle, high = np.percentile(
+                    np.where(np.abs(errors) < 1e300, errors, np.nan), [25, 50, 75], axis=0
+                )
+            ax.plot(evaluations, middle, linewidth=1.4, **style(position))
+            ax.fill_between(evaluations, low, high, color=style(position)["color"], alpha=0.15, linewidth=0)
+            drawn.append(errors.ravel())
+    scale_values(ax, np.concatenate(drawn))
+    ax.set(xscale="log", xlabel="evaluations", ylabel="error")
+    ax.set_title(plain_text(problem), fontsize=10)
+
+
+def convergence(comparison: Comparison, problem: str) -> Figure:
+    figure, ax = _figure(3.6, 2.7)
+    draw_convergence(ax, comparison, problem)
+    return figure
+
+
+def convergence_with_legend(comparison: Comparison, problem: str) -> Figure:
+    figure, ax = _figure(7, 4.2)
+    draw_convergence(ax, comparison, problem)
+    legend(figure, comparison.solvers)
+    return figure
+
+
+def rank_diagram(solvers: Sequence[str], ranking: Ranking) -> Figure:
+    figure, ax = _figure(5.4, 1.2 + 0.24 * len(solvers))
+    order = ranking.ranks.argsort(kind="stable")[::-1]
+    for row, k in enumerate(order):
+        behind = ranking.holm is not None and ranking.holm[k] < ALPHA
+        ax.plot([1, ranking.ranks[k]], [row, row], color="#bbbbbb", linewidth=1)
+        ax.plot(
+            ranking.ranks[k],
+            row,
+            "o",
+            color=_COLOURS[0],
+            markerfacecolor="white" if behind else _COLOURS[0],
+            clip_on=False,
+        )
+    ax.set_yticks(range(len(order)), [plain_text(solvers[k][:40]) for k in order])
+    ax.set(xlim=(1, len(solvers)), ylim=(-0.6, len(order) - 0.4), xlabel="mean rank (1 is best)")
+    return figure
+
+
+def shares_reached(comparison: Comparison) -> dict[str, tuple[Any, Any]]:
+    """For each solver, evaluations and the share of all (function, target, run) reached by then.
+
+    A function's targets lie evenly, in the logarithm, between the median first error and the lowest
+    one that any run reached, or 1e-8.
+    """
+    solvers, problems = comparison.complete()
+    shares: dict[str, list[Any]] = {solver: [] for solver in solvers}
+    for problem in problems:
+        curves = {solver: comparison.curves(solver, problem) for solver in solvers}
+        errors = np.clip(np.concatenate([rows for _, rows in curves.values()]), -1e300, 1e300)
+        lift = min(errors.min(), 0.0)  # values with no known optimum can be negative
+        hardest = max(errors.min() - lift, _SOLVED)
+        targets = np.geomspace(max(np.median(errors[:, 0]) - lift, hardest), hardest, _TARGETS + 1)[1:] * (1 + 1e-9)
+        for solver, (evaluations, rows) in curves.items():
+            shares[solver].append((evaluations, (rows[..., None] - lift <= targets).mean(axis=(0, 2))))
+    return {
+        solver: (each[0][0], np.mean([np.interp(each[0][0], *pair) for pair in each], axis=0))
+        for solver, each in shares.items()
+        if each
+    }
+
+
+def targets_reached(comparison: Comparison) -> Figure:
+    figure, ax = _figure(5.4, 3.6)
+    for solver, (evaluations, shares) in shares_reached(comparison).items():
+        ax.step(evaluations, shares, where="post", **style(comparison.solvers.index(solver)))
+    ax.set(xscale="log", ylim=(0, 1.02), xlabel="evaluations", ylabel="share of targets reached")
+    return figure
+
+
+def interaction_matrices(panels: dict[str, list[list[int]]], order: Sequence[int]) -> Figure:
+    """For each titled grouping, which pairs share a group, with the variables in the given `order`."""
+    figure = Figure(figsize=(4.4 * len(panels), 4.6), layout="constrained")
+    shown = np.array(order)[:: math.ceil(len(order) / 2000)]
+    for ax, (title, groups) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items()):
+        member = np.array([np.isin(shown, group) for group in groups], dtype=np.float32).reshape(-1, len(shown))
+        ax.imshow(
+            (member.T @ member > 0) | np.eye(len(shown), dtype=bool),
+            cmap="Blues",
+            extent=(0, len(order), len(order), 0),
+        )
+        ax.set(title=plain_text(title), xlabel="variables, sorted by group")
+    return figure
+
+
+def check_picture_path(path: Path) -> None:
+    """Before the work that the picture will show."""
+    formats = Figure().canvas.get_supported_filetypes()
+    if path.suffix[1:].lower() not in formats:
+        raise ValueError(f"Cannot tell the format of {path}. End its name with .png, .svg or .pdf.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder of {path} does not exist.")
+
+
+def data_uri(figure: Figure) -> str:
+    content = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "lsgo"}):
+        figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()

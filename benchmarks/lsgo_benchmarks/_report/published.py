@@ -1,0 +1,75 @@
+"""Figures that others have published, with their sources and the doubts about them."""
+
+import csv
+import functools
+from typing import NamedTuple
+
+from lsgo_benchmarks._suites.data import PACKED
+from lsgo_plugins._names import normalize
+
+_FOLDER = PACKED / "published"
+_FILES = ("mpgde", "cdecc", "ldecc_dg", "lmdea", "rank_de", "records")
+SUITE_NAMES = {
+    "cec2010-lsgo": "cec2010",
+    "cec2008-lsgo": "cec2008",
+    "cec2013-realparam": "cec2013",
+    "cec2013-lsgo": "cec2013lsgo",
+}
+_METHOD_NAMES = {"cdecc-optimizer-only": "cross-cluster-de"}
+
+
+class Figure(NamedTuple):
+    source: str
+    algorithm: str
+    problem: str
+    dim: int | None  # None in a user's table that does not say
+    evaluations: int | None
+    statistic: str
+    value: float
+    doubt: str | None = None
+
+    @property
+    def method(self) -> str:
+        """Our name for its algorithm, if we have it."""
+        return _METHOD_NAMES.get(normalize(self.algorithm), normalize(self.algorithm))
+
+
+def _rows(name: str) -> list[dict[str, str]]:
+    with (_FOLDER / f"{name}.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def _doubt(row: dict[str, str], doubts: list[dict[str, str]]) -> str | None:
+    """An empty field of a doubt matches everything."""
+    for doubt in doubts:
+        if (
+            f"{row['source']} ".startswith(f"{doubt['source']} ")
+            and all(doubt[key] in ("", row[key]) for key in ("algorithm", "dim", "evaluations"))
+            and all(not doubt[f"{key}s"] or row[key] in doubt[f"{key}s"].split() for key in ("function", "statistic"))
+        ):
+            return doubt["reason"]
+    return None
+
+
+@functools.cache
+def published(*files: str) -> tuple[Figure, ...]:
+    """From these files, or from all. A figure that several files repeat appears once."""
+    doubts, figures = _rows("doubts"), []
+    for row in (row for name in files or _FILES for row in _rows(name)):
+        problem = f"{SUITE_NAMES.get(row['suite'].lower(), row['suite'].lower())}-f{row['function']}"
+        where = (problem, int(row["dim"]), int(row["evaluations"]))
+        figures.append(
+            Figure(row["source"], row["algorithm"], *where, row["statistic"], float(row["value"]), _doubt(row, doubts))
+        )
+    return tuple(dict.fromkeys(figures))
+
+
+def published_mean(method: str, problem: str, dim: int, evaluations: int) -> Figure | None:
+    """From the method's own paper if that has it, which comes first in the files."""
+    wanted = (problem, dim, evaluations, "mean")
+    return next((figure for figure in published() if figure[2:6] == wanted and figure.method == method), None)
+
+
+def published_grouping() -> dict[tuple[str, str], int]:
+    """Table 2 of the CDECC paper, by problem and statistic."""
+    return {(f"cec2010-f{row['function']}", row["statistic"]): int(row["value"]) for row in _rows("cdecc_grouping")}

@@ -1,0 +1,84 @@
+"""Summaries and significance tests, from SciPy. A test that has too little data gives None."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from lsgo_plugins._types import Array
+
+ALPHA = 0.05
+FEWEST_RUNS = {"wilcoxon": 4, "t-test": 3}  # with 3 runs a side, the rank-sum test cannot reach 0.05
+FEWEST_FUNCTIONS = 5
+_HUGE = 1e150  # stands for inf where a test must subtract
+
+
+def summarize(errors: Sequence[float]) -> dict[str, float]:
+    values = np.array(errors)
+    with np.errstate(invalid="ignore", over="ignore"):
+        spread = values.std(ddof=1) if len(values) > 1 else math.nan
+        return {
+            "best": values.min(),
+            "median": np.median(values),
+            "worst": values.max(),
+            "mean": values.mean(),
+            "std": spread,
+        }
+
+
+def verdict(ours: Sequence[float], theirs: Sequence[float], test: str) -> str | None:
+    """Whether `ours` is significantly lower ("win"), higher ("loss") or neither ("tie")."""
+    if min(len(ours), len(theirs)) < FEWEST_RUNS[test]:
+        return None
+    a, b = np.clip(ours, -_HUGE, _HUGE), np.clip(theirs, -_HUGE, _HUGE)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # runs that all end alike
+        if test == "wilcoxon":
+            outcome = stats.mannwhitneyu(a, b)
+            lower = outcome.statistic < len(a) * len(b) / 2
+        else:
+            scale = max(np.abs(a).max(), np.abs(b).max(), 1e-300)
+            outcome = stats.ttest_ind(a / scale, b / scale, equal_var=False)
+            lower = outcome.statistic < 0
+    return ("win" if lower else "loss") if outcome.pvalue < ALPHA else "tie"
+
+
+def signed_ranks(ours: Sequence[float], theirs: Sequence[float]) -> tuple[float, float, float | None]:
+    """Wilcoxon's test across functions: R+ (where ours is lower), R-, and p. Equal pairs are dropped."""
+    gaps = np.clip(theirs, -_HUGE, _HUGE) - np.clip(ours, -_HUGE, _HUGE)
+    gaps = gaps[gaps != 0]
+    ranks = stats.rankdata(np.abs(gaps))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # older SciPy announces its choice of method
+        p = float(stats.wilcoxon(gaps).pvalue) if len(gaps) > FEWEST_FUNCTIONS else None
+    return float(ranks[gaps > 0].sum()), float(ranks[gaps < 0].sum()), p
+
+
+@dataclass(frozen=True)
+class Ranking:
+    ranks: Array  # each solver's mean rank; 1 is best
+    p: float | None  # Friedman's
+    holm: Array | None  # for each solver, the adjusted p of its gap to the best ranked; NaN for that one
+
+
+def holm(p_values: Array) -> Array:
+    order = p_values.argsort()
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def friedman(scores: Array) -> Ranking:
+    """`scores` has a row per function and a column per solver."""
+    n, k = scores.shape
+    by_function = stats.rankdata(scores, axis=1)
+    ranks = by_function.mean(axis=0)
+    if k < 3 or n < FEWEST_FUNCTIONS or np.ptp(by_function) == 0:
+        return Ranking(ranks, None, None)
+    others = np.arange(k) != ranks.argmin()
+    adjusted = np.full(k, np.nan)
+    adjusted[others] = holm(2 * stats.norm.sf((ranks[others] - ranks.min()) / math.sqrt(k * (k + 1) / (6 * n))))
+    return Ranking(ranks, float(stats.friedmanchisquare(*by_function.T).pvalue), adjusted)

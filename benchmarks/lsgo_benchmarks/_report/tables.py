@@ -1,0 +1,179 @@
+"""The tables of a report."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsgo_benchmarks._report import statistics
+from lsgo_benchmarks._report.comparison import Comparison
+from lsgo_benchmarks._report.published import Figure
+from lsgo_benchmarks._report.table import Cell, Table, scientific
+
+STATISTICS = ("best", "median", "worst", "mean", "std")
+TEST_NAMES = {"wilcoxon": "Wilcoxon rank-sum test", "t-test": "Welch's t-test"}
+
+
+def short(problem: str, comparison: Comparison) -> str:
+    return problem if comparison.title.startswith("other") else problem.rpartition("-")[2].upper()
+
+
+def measured(comparison: Comparison, solver: str, problem: str, statistic: str, evaluations: int | None = None) -> str:
+    if not (errors := comparison.errors(solver, problem, evaluations)):
+        return "failed" if any((run.solver, run.problem) == (solver, problem) for run in comparison.failed) else "-"
+    floor = None if statistic == "std" else comparison.of(solver, problem)[0].target
+    return scientific(statistics.summarize(errors)[statistic], floor)
+
+
+def quoted(figure: Figure | None) -> Cell:
+    if figure is None:
+        return Cell("-")
+    return Cell(
+        scientific(figure.value) + "\u2020" * bool(figure.doubt), published=True, hint=figure.doubt or figure.source
+    )
+
+
+def doubt_notes(figures: Sequence[Figure]) -> list[str]:
+    doubts = dict.fromkeys(f"{f.algorithm} ({f.source}): {f.doubt}" for f in figures if f.doubt)
+    return [f"\u2020 Doubtful as printed. {'; '.join(doubts)}."] if doubts else []
+
+
+def overview(comparison: Comparison, evaluations: int, figures: Sequence[Figure], title: str = "Mean error") -> Table:
+    """Our means, and beside them the `figures` of others."""
+    columns: dict[tuple[str, str], dict[str, Figure]] = {}
+    for figure in sorted(figures, key=lambda f: f.statistic == "mean"):  # so that a mean has the last word
+        if figure.evaluations == evaluations and figure.statistic in ("mean", "median", "unstated"):
+            columns.setdefault((figure.algorithm, figure.source), {})[figure.problem] = figure
+    rows = []
+    for problem in comparison.problems:
+        means = [np.mean(comparison.errors(solver, problem, evaluations) or np.inf) for solver in comparison.solvers]
+        ours = [
+            Cell(
+                measured(comparison, solver, problem, "mean", evaluations),
+                best=bool(len(means) > 1 and mean == min(means) < np.inf),
+            )
+            for solver, mean in zip(comparison.solvers, means)
+        ]
+        rows.append(
+            [Cell(short(problem, comparison)), *ours, *(quoted(column.get(problem)) for column in columns.values())]
+        )
+    header, sources = [], []
+    for number, ((algorithm, source), column) in enumerate(columns.items(), start=1):
+        kinds = {figure.statistic for figure in column.values()} - {"mean"}
+        header.append(Cell(f"{algorithm} [{number}]", published=True, hint=source))
+        sources.append(f"[{number}] {source}" + "".join(f" (statistic: {kind})" for kind in sorted(kinds)))
+    notes = [f"Measured over {comparison.run_counts()}."]
+    if sources:
+        notes.append(f"Numbered columns are quoted, not measured here: {'; '.join(sources)}.")
+    if unofficial := [
+        short(p, comparison)
+        for p in comparison.problems
+        if any(r.problem == p and not r.official for r in comparison.runs)
+    ]:
+        notes.append(f"Not the official instance: {', '.join(unofficial)}.")
+    notes += doubt_notes([figure for column in columns.values() for figure in column.values()])
+    return Table(f"{title} at {evaluations:,} evaluations", ["Function", *comparison.solvers, *header], rows, notes)
+
+
+def details(comparison: Comparison, evaluations: int) -> Table:
+    rows = [
+        [
+            short(problem, comparison),
+            solver,
+            str(len(runs)),
+            *(measured(comparison, solver, problem, s, evaluations) for s in STATISTICS),
+        ]
+        for problem in comparison.problems
+        for solver in comparison.solvers
+        if (runs := comparison.of(solver, problem))
+    ]
+    return Table(
+        f"All statistics at {evaluations:,} evaluations", ["Function", "Solver", "Runs", *STATISTICS], rows, folded=True
+    )
+
+
+def ranking_of(comparison: Comparison) -> tuple[list[str], statistics.Ranking] | None:
+    solvers, problems = comparison.complete()
+    if len(solvers) < 2 or not problems:
+        return None
+    return solvers, statistics.friedman(
+        np.array([[np.mean(comparison.errors(s, p)) for s in solvers] for p in problems])
+    )
+
+
+def ranks(comparison: Comparison, solvers: list[str], ranking: statistics.Ranking) -> Table:
+    count = len(comparison.complete()[1])
+    rows = [
+        [
+            solvers[k],
+            f"{ranking.ranks[k]:.2f}",
+            "-" if ranking.holm is None or np.isnan(ranking.holm[k]) else f"{ranking.holm[k]:.2g}",
+        ]
+        for k in ranking.ranks.argsort(kind="stable")
+    ]
+    note = f"Friedman's test needs 3 solvers that differ and {statistics.FEWEST_FUNCTIONS} functions: no verdict."
+    if ranking.p is not None:
+        note = f"Friedman's test: p = {ranking.p:.2g}. Holm's p is that of the gap to the first solver."
+    return Table(
+        f"Ranks by mean error over {count} function{'s' * (count > 1)}",
+        ["Solver", "Mean rank", "Holm's p"],
+        rows,
+        [note],
+    )
+
+
+def duels(comparison: Comparison, baseline: str, test: str) -> Table:
+    rows = []
+    for rival in comparison.solvers:
+        pairs = [(comparison.errors(baseline, p), comparison.errors(rival, p)) for p in comparison.problems]
+        if rival == baseline or not (pairs := [(a, b) for a, b in pairs if a and b]):
+            continue
+        counts = Counter(statistics.verdict(a, b, test) for a, b in pairs)
+        score = f"{counts['win']}/{counts['tie']}/{counts['loss']}" + f" (too few runs on {counts[None]})" * bool(
+            counts[None]
+        )
+        plus, minus, p = statistics.signed_ranks(*zip(*((np.mean(a), np.mean(b)) for a, b in pairs)))
+        across = [f"{plus:g}", f"{minus:g}", "too few functions" if p is None else f"{p:.3g}"]
+        rows.append([rival, "too few runs" if counts[None] == len(pairs) else score, *across])
+    note = (
+        f"Win/tie/loss: {TEST_NAMES[test]} on each function at {statistics.ALPHA}, which needs "
+        f"{statistics.FEWEST_RUNS[test]} runs a side. R+, R- and p: Wilcoxon signed-rank test on the functions' means."
+    )
+    return Table(f"{baseline} against each other solver", ["Rival", "Win/tie/loss", "R+", "R-", "p"], rows, [note])
+
+
+def failures(comparison: Comparison) -> Table:
+    counts = Counter((run.solver, run.problem, run.failure or "") for run in comparison.failed)
+    rows = [[solver, short(problem, comparison), str(count)] for (solver, problem, _), count in counts.items()]
+    reasons = list(dict.fromkeys(f"{solver}: {reason}" for solver, _, reason in counts))
+    return Table("Failed runs, left out of all figures", ["Solver", "Function", "Runs"], rows, reasons[:20])
+
+
+def summary_rows(comparison: Comparison, figures: Sequence[Figure]) -> list[list[object]]:
+    """Every number at full precision, in the columns of `SUMMARY_HEADER`."""
+    rows: list[list[object]] = []
+    for evaluations in comparison.checkpoints:
+        for problem in comparison.problems:
+            where = [problem, comparison.dims[problem], comparison.budget, evaluations]
+            for solver in comparison.solvers:
+                if errors := comparison.errors(solver, problem, evaluations):
+                    summary = statistics.summarize(errors)
+                    rows += [["measured", solver, *where, len(errors), s, float(summary[s]), ""] for s in STATISTICS]
+    for f in figures:
+        where = [f.problem, comparison.dims[f.problem], comparison.budget, f.evaluations or 0]
+        rows.append([f.source, f.algorithm, *where, "", f.statistic, f.value, f.doubt or ""])
+    return rows
+
+
+SUMMARY_HEADER = [
+    "source",
+    "algorithm",
+    "function",
+    "dim",
+    "max_evals",
+    "evaluations",
+    "runs",
+    "statistic",
+    "value",
+    "doubt",
+]

@@ -1,0 +1,148 @@
+"""What optimizers and benchmark functions cost per evaluation, each measured in a fresh process."""
+
+import contextlib
+import importlib.util
+import multiprocessing
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lsgo_benchmarks._campaign.meter import RunOver
+from lsgo_benchmarks._campaign.solvers import read_solver
+from lsgo_benchmarks._suites.catalog import get_function
+from lsgo_benchmarks._suites.cec2010_direct import transcription
+from lsgo_plugins._registry import method_class, methods
+from lsgo_plugins._types import Array
+
+YARDSTICK = "scipy:de(pop_size=200)"
+PEERS = (YARDSTICK, "pymoo:de", "pygmo:sade", "nevergrad:TwoPointsDE", "optuna:cmaes")
+_NEEDS = {"pygmo": ("pygmo",), "nevergrad": ("nevergrad",), "optuna:": ("optuna", "cmaes"), "optuna": ("optuna",)}
+_GROUP_SIZE = 50
+_WARM_UP = 400  # evaluations: two of the largest populations
+_BUDGET_PER_VARIABLE = 3000
+
+
+def is_installed(solver: str) -> bool:
+    needs = [package for word, packages in _NEEDS.items() if word in solver for package in packages]
+    return all(importlib.util.find_spec(package) for package in needs)
+
+
+class _Stopwatch:
+    """A shifted sphere that ends the run after some CPU time. Timing starts once the first populations are out."""
+
+    def __init__(self, seconds: float, warm_up: int) -> None:
+        self._seconds, self._warm_up = seconds, warm_up
+        self.evaluations = 0
+        self._start: tuple[float, int] | None = None
+        self.microseconds = float("nan")
+
+    def __call__(self, x: Array) -> Any:
+        now = time.process_time()
+        if self._start is None and self.evaluations >= self._warm_up:
+            self._start = now, self.evaluations
+        elif self._start:
+            self.microseconds = 1e6 * (now - self._start[0]) / (self.evaluations - self._start[1])
+            if now - self._start[0] > self._seconds and self.evaluations >= 2 * self._warm_up:
+                raise RunOver
+        self.evaluations += len(x) if x.ndim == 2 else 1
+        return np.einsum("...i,...i->...", x, x)
+
+
+def _pygmo_sade(objective: Callable[[Array], Any], bounds: Array, max_evals: int, seed: int) -> None:
+    import pygmo
+
+    class Problem:
+        def fitness(self, x: Array) -> list[float]:
+            try:
+                return [objective(x)]
+            except RunOver:
+                return [0.0]
+
+        def get_bounds(self) -> tuple[Array, Array]:
+            return bounds[:, 0], bounds[:, 1]
+
+    population = pygmo.population(Problem(), 200, seed=seed)
+    while True:
+        population = pygmo.algorithm(pygmo.sade(gen=50, seed=seed, ftol=0, xtol=0)).evolve(population)
+        objective(bounds[:, 0])
+
+
+def _with_known_groups(solver: str, dim: int) -> str:
+    """A cooperative method is timed at its turns, on groups of 50, and not while it probes."""
+    name = solver.partition("@")[0]
+    if name not in methods() or not hasattr(method := method_class(name)(), "separable_group_size"):
+        return solver
+    if method.grouping == "random":  # type: ignore[attr-defined]
+        return f"{solver}(group_size={_GROUP_SIZE})"
+    return f"{solver}(grouping={[list(range(k, min(k + _GROUP_SIZE, dim))) for k in range(0, dim, _GROUP_SIZE)]})"
+
+
+def _measure(solver: str, dim: int, seconds: float) -> tuple[float, float]:
+    spec = _pygmo_sade if solver == "pygmo:sade" else _with_known_groups(solver, dim)
+    runner, bounds = read_solver(spec), np.tile([-4.0, 6.0], (dim, 1))
+    one_by_one = "optuna" in solver or "nevergrad" in solver
+
+    def run(duration: float, warm_up: int) -> _Stopwatch:
+        stopwatch = _Stopwatch(duration, warm_up)
+        with contextlib.suppress(RunOver):
+            runner.run(stopwatch, bounds, 1000 if "optuna" in solver else _BUDGET_PER_VARIABLE * dim, 1)
+        return stopwatch
+
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        timed = run(seconds, _WARM_UP // 10 if one_by_one else _WARM_UP)
+        tracemalloc.start()  # it slows Python down, so memory gets a run of its own, of a length that fills archives
+        run(0.0, 10 if one_by_one else min(timed.evaluations // 2, 10 * _WARM_UP))
+        return timed.microseconds, tracemalloc.get_traced_memory()[1] / 2**20
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """What a solver costs depends on the state of the allocator, which an earlier solver would change."""
+    method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+    context = multiprocessing.get_context(method)
+    context.set_forkserver_preload([__name__])
+    with ProcessPoolExecutor(1, mp_context=context) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def solver_cost(solver: str, dim: int, seconds: float) -> tuple[float, float]:
+    """CPU microseconds per evaluation, and the peak of Python's and NumPy's allocations in MB."""
+    return in_fresh_process(_measure, solver, dim, seconds)
+
+
+def _time_on(formula: Callable[[Array], Any], batches: Array, seconds: float) -> float:
+    formula(batches[-1])
+    start, count = time.process_time(), 0
+    while (elapsed := time.process_time() - start) < seconds or not count:
+        for batch in batches:  # never the same batch twice in a row, which the functions would notice
+            formula(batch)
+        count += batches.shape[0] * batches.shape[1]
+    return 1e6 * elapsed / count
+
+
+def _function_times(name: str, one_group: bool, seconds: float) -> tuple[float, float]:
+    function = get_function(name)
+    low, high = function.bounds[0]
+    batches = np.random.default_rng(0).uniform(low, high, (3, 200, function.dim))
+    with threadpool_limits(1):
+        whole = _time_on(function, batches, seconds)
+        if not one_group:
+            return whole, _time_on(transcription(function.number), batches, seconds)
+        fixed = np.setdiff1d(np.arange(function.dim), max(function.groups, key=len))
+        batches[:, :, fixed] = batches[0, 0, fixed]
+        return _time_on(function, batches, seconds), whole
+
+
+def function_costs(seconds: float) -> Iterator[tuple[str, str, float, float]]:
+    """For batches of 200: a function, what it is measured against, and the two costs in microseconds."""
+    for number in range(1, 21):
+        name = f"cec2010-f{number}"
+        yield name, "direct NumPy", *in_fresh_process(_function_times, name, False, seconds)
+    for name in ("cec2010-f15", "cec2010-f16", *(f"cec2013lsgo-f{number}" for number in range(8, 12))):
+        yield name, "all groups varied", *in_fresh_process(_function_times, name, True, seconds)

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+
+from helpers import BOX, Recorder, linked, sphere
+from lsgo_benchmarks import _practice as practice
+from lsgo_plugins import Auto, StopAtValue, minimize
+from lsgo_plugins._auto.axes import parabola_vertex
+from lsgo_plugins._auto.cma import CMA
+from lsgo_plugins._auto.gradient import Differences
+from lsgo_plugins._auto.mmes import MMES
+from lsgo_plugins._auto.quasi_newton import InverseHessian
+from lsgo_plugins._space import Box
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def solve(function, bounds, max_evals, method="auto", **options):
+    return minimize(function, bounds, method, max_evals=max_evals, seed=1, vectorized=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "dim", "per_variable"),
+    [
+        ("separable_rastrigin", 100, 1000),
+        ("separable_ackley", 100, 1500),
+        ("elliptic_groups", 100, 500),
+        ("ackley_groups", 20, 3000),
+        ("schwefel", 160, 1000),
+        ("rough_elliptic", 100, 1000),
+    ],
+)
+def test_it_solves_practice_problems(name, dim, per_variable):
+    problem = getattr(practice, name)(dim)
+    assert solve(problem, problem.bounds, dim * per_variable, callback=StopAtValue(1e-8)).fun <= 1e-8
+
+
+def test_it_is_useful_at_ten_variables_and_a_hundred_evaluations_each():
+    problem = practice.elliptic_groups(10)
+    assert solve(problem, problem.bounds, 1000).fun < 1e-6 * solve(problem, problem.bounds, 1000, "jade").fun
+
+
+def test_the_scale_of_the_objective_changes_nothing():
+    problem, runs = practice.rastrigin_groups(20, size=5), []
+    for scale in (2.0**-20, 1, 2.0**20):
+        runs.append(Recorder(lambda x, scale=scale: scale * problem(x)))
+        solve(runs[-1], problem.bounds, 8000)
+    np.testing.assert_array_equal(runs[0].x, runs[1].x)
+    np.testing.assert_array_equal(runs[2].x, runs[1].x)
+
+
+@pytest.mark.parametrize("centre", [0, 4.9, 5])
+@pytest.mark.parametrize("lift", [0, -1e3])
+def test_the_optimum_may_lie_anywhere(centre, lift):
+    assert solve(lambda x: linked(x - centre + 1.25) + lift, BOX * 3, 3000).fun - lift < 1e-9
+
+
+def test_the_result_says_what_it_learned():
+    result = minimize(linked, BOX, max_evals=3000, seed=1)
+    assert (result.grouping.groups, result.grouping.separable, result.noisy) == ([[0, 1, 2], [3, 4]], [5], False)
+    spent = 8 + result.grouping.nfev + sum(search["evaluations"] for search in result.searches.values())
+    assert 3000 - 256 < spent <= 3000  # a last batch that the budget cut short belongs to no search
+    start = result.history[result.history[:, 0] == 8 + result.grouping.nfev][0, 1]
+    assert sum(search["gain"] for search in result.searches.values()) == pytest.approx(start - result.fun)
+
+
+def test_noise_turns_off_grouping_and_gradients():
+    rng = np.random.default_rng(0)
+    result = solve(lambda x: sphere(x) + rng.normal(0, 0.1, len(x)), BOX * 2, 4000)
+    assert result.noisy
+    assert "grouping" not in result
+    assert "quasi-Newton" not in result.searches
+    assert sphere(result.x) < 0.3
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.floor(sphere(x)),
+        lambda x: np.abs(x - 1).max(axis=1),
+        lambda x: np.prod(1 + (x - 1) ** 2, axis=1) - 1,
+    ],
+    ids=["terraces", "plateaus", "product"],
+)
+def test_where_grouping_or_gradients_tell_nothing(function):
+    assert solve(function, BOX * 3, 15_000).fun < 1e-2
+
+
+@pytest.mark.parametrize("kept", ["axis_searches", "quasi_newton", "evolution_strategies", "differential_evolution"])
+def test_each_family_works_alone(kept):
+    off = dict.fromkeys(["axis_searches", "quasi_newton", "evolution_strategies", "differential_evolution"], False)
+    assert solve(linked, BOX, 8000, Auto(**off | {kept: True})).fun < 0.1
+    with pytest.raises(ValueError, match=kept):
+        Auto(**off)
+
+
+def test_the_compact_inverse_hessian_is_bfgs():
+    rng, hessian = np.random.default_rng(0), InverseHessian(5)
+    pairs = [(s, s * np.arange(1, 6)) for s in rng.normal(size=(4, 5))]
+    dense = np.eye(5) * (pairs[-1][0] @ pairs[-1][1]) / (pairs[-1][1] @ pairs[-1][1])
+    for s, y in pairs:
+        hessian.update(s, y)
+        left = np.eye(5) - np.outer(s, y) / (s @ y)
+        dense = left @ dense @ left.T + np.outer(s, s) / (s @ y)
+    np.testing.assert_allclose(hessian.times(np.ones(5)), dense.sum(axis=1))
+
+
+def test_one_sided_differences_are_exact_on_a_quadratic_even_at_a_bound():
+    differences, weights = Differences(Box(np.zeros(3), np.ones(3))), np.array([1, 10, 100])
+    for x, two_sided in ((np.array([0.0, 0.5, 1.0]), True), (np.array([1.0, 0.2, 0.0]), False)):
+        columns, values = differences.probes(x, two_sided)
+        probes = np.where(np.arange(3) == columns[:, None], values[:, None], x)
+        gradient = differences.gradient((x - 0.01) ** 2 @ weights, (probes - 0.01) ** 2 @ weights)
+    np.testing.assert_allclose(gradient, 2 * weights * (x - 0.01), rtol=1e-7)
+
+
+def test_parabola_vertex():
+    x = np.array([[0.0, 1, 5]] * 2)
+    np.testing.assert_allclose(parabola_vertex(x, (x - 2) ** 2 * [[1], [-1]]), [2, np.nan])
+
+
+@pytest.mark.parametrize(("strategy", "dim", "condition", "generations"), [(CMA, 10, 1e6, 600), (MMES, 200, 1, 1500)])
+def test_evolution_strategies_converge_at_their_known_pace(strategy, dim, condition, generations):
+    rng, weights = np.random.default_rng(0), condition ** np.linspace(0, 1, dim)
+    rotation, search = (
+        np.linalg.qr(rng.normal(size=(dim, dim)))[0],
+        strategy(np.ones(dim), 1.0, 10 if dim == 10 else 20),
+    )
+    for _ in range(generations):
+        search.update((search.sample(rng) @ rotation) ** 2 @ weights)
+    assert (search.mean @ rotation) ** 2 @ weights < 1e-8

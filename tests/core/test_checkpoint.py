@@ -1,0 +1,160 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from helpers import BOX, FIXTURES, ROOT, Recorder, assert_same_result, linked, small, sphere
+from lsgo_plugins import DE, FallbackWarning, minimize
+
+
+def failing_after(count, error):
+    calls = iter(range(count))
+
+    def objective(x):
+        if next(calls, None) is None:
+            raise error
+        return linked(x)
+
+    return objective
+
+
+def solve(fun=linked, bounds=BOX, **options):
+    return minimize(fun, bounds, **({"method": "de", "max_evals": 500, "seed": 1} | options))
+
+
+def rewrite(path, **changes):
+    with np.load(path) as stored:
+        arrays = dict(stored)
+    with path.open("wb") as file:
+        np.savez(file, **arrays | {name: change(arrays[name]) for name, change in changes.items()})
+
+
+@pytest.mark.filterwarnings("ignore:Grouping")
+def test_every_method_resumes_to_the_unbroken_result(method, tmp_path):
+    options = {"method": small(method), "x0": np.zeros(6), "constraints": lambda x: x[0] - 4.9}
+    for count in (11, 200):
+        assert (
+            "Interrupted"
+            in solve(failing_after(count, KeyboardInterrupt), checkpoint=tmp_path / "c", **options).message
+        )
+    seen = Recorder()
+    assert_same_result(solve(seen, checkpoint=tmp_path / "c", **options), solve(**options))
+    assert len(seen.x) == 500 - 211
+    assert_same_result(solve(failing_after(0, AssertionError), checkpoint=tmp_path / "c", **options), solve(**options))
+
+
+def test_an_exception_reaches_the_user_with_the_work_so_far(tmp_path):
+    with pytest.raises(ZeroDivisionError) as caught:
+        solve(failing_after(75, ZeroDivisionError()), checkpoint=tmp_path / "c", seed=None)
+    partial, seen = caught.value.partial_result, Recorder()
+    assert (partial.nfev, partial.fun) == (75, linked(partial.x))
+    assert solve(seen, checkpoint=tmp_path / "c", seed=None).fun <= partial.fun
+    assert len(seen.x) == 425
+
+
+def test_a_real_ctrl_c_returns_the_best_so_far():
+    def objective(x):
+        if len(seen.x) == 90:
+            signal.raise_signal(signal.SIGINT)
+        return linked(x)
+
+    result = solve(seen := Recorder(objective))
+    assert (result.nfev, result.fun, result.success) == (89, linked(seen.x[:89]).min(), False)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"bounds": [(-5, 6)] * 6}, "bounds"),
+        ({"method": DE(scale_factor=0.6)}, "scale_factor was 0.5"),
+        ({"method": "jade"}, "method was 'de'"),
+        ({"seed": 2}, "seed"),
+        ({"max_evals": 600}, "max_evals"),
+        ({"x0": np.zeros(6)}, "x0"),
+        ({"integrality": True}, "integrality"),
+    ],
+)
+def test_a_checkpoint_of_another_run_is_refused_and_left_untouched(tmp_path, change, named):
+    solve(checkpoint=(path := tmp_path / "c"))
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=named):
+        solve(checkpoint=path, **change)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[:-40], lambda b: b"my notes", lambda b: b[:2000] + b"x" + b[2001:]]
+)
+def test_a_damaged_checkpoint_is_refused_and_left_untouched(tmp_path, damage):
+    solve(checkpoint=(path := tmp_path / "c"))
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with pytest.raises(ValueError, match="damaged"):
+        solve(checkpoint=path)
+    assert path.read_bytes() == damaged
+
+
+def test_a_newer_format_and_a_missing_folder_are_refused(tmp_path):
+    solve(checkpoint=(path := tmp_path / "c"))
+    rewrite(
+        path, header=lambda old: np.frombuffer(json.dumps(json.loads(old.tobytes()) | {"version": 2}).encode(), "u1")
+    )
+    with pytest.raises(ValueError, match="upgrade"):
+        solve(checkpoint=path)
+    with pytest.raises(FileNotFoundError, match="folder"):
+        solve(checkpoint=tmp_path / "missing" / "c")
+
+
+def test_a_run_that_cannot_be_replayed_continues_from_its_best(tmp_path):
+    first = solve(failing_after(300, KeyboardInterrupt), checkpoint=(path := tmp_path / "c"))
+    rewrite(path, checksums=lambda old: old + 1)
+    with pytest.warns(FallbackWarning, match="continues from its best"):
+        solve(failing_after(100, KeyboardInterrupt), checkpoint=path)
+    result = solve(seen := Recorder(), checkpoint=path)
+    assert (result.nfev, len(seen.x)) == (500, 100)
+    np.testing.assert_array_equal(result.history[: len(first.history)], first.history)
+    assert result.fun <= first.fun
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_version_1_still_opens(tmp_path):
+    options, seen = {"bounds": BOX[:2], "method": DE(pop_size=5), "max_evals": 100}, Recorder(sphere)
+    resumed = solve(seen, checkpoint=shutil.copy(FIXTURES / "checkpoint-v1.npz", tmp_path), **options)
+    assert_same_result(resumed, solve(sphere, **options))
+    assert len(seen.x) == 30
+
+
+KILLED = """
+import sys, time
+from helpers import linked
+from lsgo_plugins import minimize
+def slow(x):
+    time.sleep(0.004)
+    return linked(x)
+print(flush=True)
+minimize(slow, [(-5, 5)] * 150, sys.argv[2], max_evals=6000, seed=1, checkpoint=sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize("name", ["auto", "ldecc-dg"])
+@pytest.mark.filterwarnings("ignore:Grouping")
+def test_a_run_killed_at_random_moments_resumes_to_the_same_result(tmp_path, name):
+    path, saved = tmp_path / "c", []
+    for pause in np.random.default_rng(0).uniform(0.4, 0.9, 3):
+        with subprocess.Popen(
+            [sys.executable, "-c", KILLED, path, name], cwd=ROOT / "tests", stdout=subprocess.PIPE
+        ) as run:
+            run.stdout.readline()
+            time.sleep(pause)
+            run.kill()
+        with np.load(path) as stored:
+            saved.append(len(stored["values"]))
+    assert saved[0] < 300  # still grouping
+    assert saved[-1] > 0
+    options = {"bounds": [(-5, 5)] * 150, "method": name, "max_evals": 6000}
+    assert_same_result(solve(checkpoint=path, **options), solve(**options))

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from helpers import BOX, Recorder, linked, small, sphere
+from lsgo_plugins import (
+    CDECC,
+    DECCG,
+    LDECCDG,
+    CooperativeCoevolution,
+    FallbackWarning,
+    Optimizer,
+    find_groups,
+    minimize,
+)
+
+GROUPS = [[0, 1, 2], [3, 4]]
+
+
+def solve(method, function=linked, bounds=BOX, max_evals=6000, **options):
+    return minimize(function, bounds, method, max_evals=max_evals, seed=1, vectorized=True, **options)
+
+
+@pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
+def test_any_method_is_a_sub_optimizer(method):
+    assert solve(CooperativeCoevolution(grouping=GROUPS, optimizer=small(method), generations=20)).fun < 2
+
+
+@pytest.mark.parametrize("optimizer", ["mpgde", "sansde", "cross-cluster-de", "lmdea"])
+@pytest.mark.parametrize(
+    "grouping", [GROUPS, "random", [[0, 1, 2, 3], [3, 4, 5]]], ids=["fixed", "random", "overlapping"]
+)
+def test_members_costs_always_belong_to_the_current_context(optimizer, grouping):
+    method = CooperativeCoevolution(grouping=grouping, optimizer=optimizer, pop_size=8, generations=4, group_size=2)
+    run, checked = Optimizer(method, BOX, max_evals=1500, seed=1), 0
+    while not run.done:
+        batch, search = run.ask(), run._search
+        if search.phase == "turn" and not len(search.active._unscored):
+            full = np.tile(search.context.x, (8, 1))
+            full[:, search.group.columns] = search.active.members
+            np.testing.assert_array_equal(search.active.costs, linked(full))
+            checked += 1
+        run.tell(batch.ids, linked(batch.x))
+    assert checked > 100
+
+
+def test_a_turn_varies_one_group_and_users_numbers_survive_fixed_variables():
+    run = Optimizer(CooperativeCoevolution(grouping=GROUPS, pop_size=8), [(1, 1), *BOX[1:]], max_evals=1000, seed=1)
+    varied = set()
+    while not run.done:
+        batch = run.ask()
+        varied.add(tuple(np.flatnonzero(np.ptp(batch.x, axis=0))))
+        run.tell(batch.ids, linked(batch.x))
+    assert varied - {()} == {(1, 2, 3, 4, 5), (1, 2), (3, 4), (5,)}
+
+
+def test_the_result_has_the_groups_and_found_groups_can_be_reused():
+    found = solve(CDECC()).grouping
+    assert (found.groups, found.separable) == (GROUPS, [5])
+    assert CooperativeCoevolution(grouping=find_groups(linked, BOX)) == CooperativeCoevolution(grouping=GROUPS)
+
+
+@pytest.mark.parametrize(("budget", "fallback"), [(8000, "recursive grouping"), (2000, "random groups")])
+def test_an_unaffordable_grouping_warns_and_still_optimizes(budget, fallback):
+    seen = Recorder(sphere)
+    with pytest.warns(FallbackWarning, match=f"40,200 evaluations.* {fallback}"):
+        result = solve(LDECCDG(pop_size=10), seen, [(-5, 5)] * 200, budget)
+    assert result.fun < sphere(seen.x[:10]).min() / 2
+
+
+def test_a_grouping_that_runs_over_is_cut_short():
+    with pytest.warns(FallbackWarning, match="ran out"):
+        result = solve(
+            CooperativeCoevolution(pop_size=10), lambda x: sphere(x[:, 1:] - x[:, :-1]), [(-5, 5)] * 100, 1600
+        )
+    assert result.grouping.nfev <= 640
+
+
+def test_contribution_gives_more_turns_to_the_group_that_gains():
+    def share_of_first_group(schedule):
+        seen = Recorder(lambda x: 1e9 * sphere(x[:, :3]) + sphere(x[:, 3:]))
+        solve(
+            CooperativeCoevolution(grouping=[[0, 1, 2], [3, 4, 5]], schedule=schedule, pop_size=20, generations=3),
+            seen,
+            max_evals=2000,
+        )
+        return np.mean(np.diff(seen.x[:, :3], axis=0).any(axis=1))
+
+    assert share_of_first_group("contribution") > 0.65 > share_of_first_group("round-robin")
+
+
+def test_weighting_scales_whole_groups():
+    run = Optimizer(DECCG(pop_size=6, group_size=3, generations=2), BOX, seed=1)
+    while not (len(batch := run.ask()) and run._search.phase == "weighting" and run._search.weighting._search):
+        run.tell(batch.ids, linked(batch.x))
+    weights = batch.x / run._search.context.x
+    assert all(np.ptp(weights[:, group.columns], axis=1).max() < 1e-12 for group in run._search.groups)
+
+
+@pytest.mark.parametrize(
+    ("grouping", "message"), [([[0, 6]], "variable 6"), ([[1, 1]], "different"), ([0, 1], "lists"), ([[0.5]], "whole")]
+)
+def test_bad_groups(grouping, message):
+    with pytest.raises(ValueError, match=message):
+        solve(CooperativeCoevolution(grouping=grouping))

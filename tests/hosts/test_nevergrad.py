@@ -1,0 +1,178 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import nevergrad as ng
+import numpy as np
+import pytest
+
+import lsgo_nevergrad
+from helpers import Recorder, class_name, core_points, linked, small_settings, sphere
+from lsgo_benchmarks import get_experiment_function
+from lsgo_nevergrad import JADE
+from lsgo_plugins import FallbackWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
+
+
+def box():
+    return ng.p.Array(shape=(6,), lower=-5, upper=5)
+
+
+def jade(parametrization=None, budget=400, **options):
+    return JADE(
+        box() if parametrization is None else parametrization, budget, **({"pop_size": 10, "seed": 1} | options)
+    )
+
+
+def test_it_evaluates_the_same_points_as_the_core(method):
+    seen, cls = Recorder(), ng.optimizers.registry[f"Lsgo{class_name(method)}"]
+    best = cls(box(), 300, seed=4, **small_settings(method)).minimize(seen)
+    np.testing.assert_array_equal(seen.x, core_points(method, 300, 4))
+    assert best.loss == linked(best.value) == linked(seen.x).min()
+
+
+def test_workers_on_an_executor(method):
+    optimizer = getattr(lsgo_nevergrad, class_name(method))(box(), 200, 4, seed=1, **small_settings(method))
+    seen = Recorder(sphere)
+    with ThreadPoolExecutor(4) as executor:
+        best = optimizer.minimize(seen, executor=executor, batch_mode=True)
+    assert len(seen.x) == 200
+    assert best.loss == sphere(seen.x).min()
+
+
+def test_registry_and_configuration():
+    assert ng.optimizers.registry["MPGDE"] is lsgo_nevergrad.MPGDE
+    assert ng.optimizers.registry["DE"] is not lsgo_nevergrad.DE
+    JADE.configured(pop_size=7).set_name("SevenJADE", register=True)
+    optimizer = ng.optimizers.registry["SevenJADE"](3, budget=10)
+    assert (optimizer.name, optimizer.method.pop_size) == ("SevenJADE", 7)
+    with pytest.raises(TypeError, match="popsize"):
+        JADE.configured(popsize=7)
+
+
+def test_the_parametrization_can_be_seeded_after_construction():
+    def first(seed):
+        optimizer = JADE(box(), 10)
+        optimizer.parametrization.random_state.seed(seed)
+        return optimizer.ask().value.tolist()
+
+    assert first(1) == first(1) != first(2)
+
+
+def test_unbounded_and_half_bounded_arrays():
+    assert jade(2, 600).minimize(sphere).value == pytest.approx([1.25, 1.25], abs=1e-2)
+    half = ng.p.Array(init=[3.0, 3.0]).set_bounds(lower=2)
+    assert jade(half, 600).minimize(sphere).value == pytest.approx([2, 2], abs=0.05)
+    with pytest.warns(FallbackWarning, match="search_radius"):
+        jade(1, 300).minimize(lambda x: sphere(x - 50))
+    assert jade(1, 300, search_radius=99).minimize(lambda x: sphere(x - 50)).loss < 1e-2
+
+
+def test_instrumentation():
+    def loss(matrix, rate, count, kind, level):
+        return sphere(matrix.ravel()) + np.log10(rate / 1e-3) ** 2 + abs(count - 7) + (kind != "b") + (level != 2)
+
+    parametrization = ng.p.Instrumentation(
+        ng.p.Array(shape=(1, 2), lower=0, upper=3),
+        rate=ng.p.Log(lower=1e-6, upper=1),
+        count=ng.p.Scalar(lower=1, upper=12).set_integer_casting(),
+        kind=ng.p.Choice(["a", "b", "c"]),
+        level=ng.p.TransitionChoice([1, 2, 3]),
+    )
+    best = jade(parametrization, 900, pop_size=16).minimize(loss)
+    assert best.loss == loss(*best.args, **best.kwargs) < 0.1
+
+
+def test_more_open_asks_than_a_batch_holds():
+    optimizer = jade()
+    with pytest.warns(FallbackWarning, match="fillers"):
+        candidates = [optimizer.ask() for _ in range(80)]
+    assert len({candidate.value.tobytes() for candidate in candidates}) == 80
+    for candidate in reversed(candidates):
+        optimizer.tell(candidate, sphere(candidate.value))
+    assert optimizer.recommend().loss == min(sphere(candidate.value) for candidate in candidates)
+    plain = Recorder(sphere)
+    jade().minimize(plain)
+    np.testing.assert_array_equal(optimizer.ask().value, plain.x[10])  # the fillers left the search alone
+
+
+@pytest.mark.parametrize(
+    "lost", [lambda number, x: number % 7 == 0, lambda number, x: x[0] < -2], ids=["some", "a region"]
+)
+def test_points_that_are_never_told_do_not_stall_the_search(lost):
+    optimizer = jade(budget=1200)
+    for number in range(1200):
+        candidate = optimizer.ask()
+        if not lost(number, candidate.value):
+            optimizer.tell(candidate, sphere(candidate.value))
+    assert optimizer._dispenser.optimizer.nfev > 600
+    assert optimizer.recommend().loss < 0.1
+
+
+def test_suggested_unasked_and_repeated_points():
+    optimizer, near = jade(), np.full(6, 1.26)
+    optimizer.suggest(near)
+    seen = Recorder(sphere)
+    assert optimizer.minimize(seen).loss <= sphere(near)
+    np.testing.assert_array_equal(seen.x[0], near)
+    assert np.median(sphere(seen.x[-50:])) < 0.05  # it seeded the population
+    candidate = optimizer.ask()  # beyond the budget
+    optimizer.tell(candidate, 5.0)
+    optimizer.tell(candidate, 4.0)
+    optimizer.tell(optimizer.parametrization.spawn_child(new_value=np.ones(6)), -1.0)
+    assert optimizer.recommend().value.tolist() == [1] * 6
+
+
+def test_huge_losses_and_nan():
+    seen = Recorder(lambda x: np.nan if x[0] < 0 else 1e30 * (1 + sphere(x)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        best = jade(budget=600).minimize(seen)
+    assert best.loss == seen.function(best.value) < 1.5e30
+
+
+def test_cheap_constraints_and_told_violations():
+    parametrization, seen = box(), Recorder(sphere)
+    parametrization.register_cheap_constraint(lambda x: -x[0])
+    assert jade(parametrization, 800).minimize(seen).loss < 1.25**2 + 0.5
+    assert seen.x[:, 0].max() <= 0
+    best = jade(budget=1200).minimize(sphere, constraint_violation=[lambda x: x[0]])
+    assert best.value[0] <= 0
+    assert best.loss < 1.25**2 + 0.5
+
+
+def test_an_objective_may_write_into_its_argument():
+    def vandal(x):
+        value, x[:] = sphere(x), 0
+        return value
+
+    np.testing.assert_array_equal(jade().minimize(vandal).value, jade().minimize(sphere).value)
+
+
+def test_dump_and_load_with_an_open_candidate(tmp_path):
+    optimizer = jade()
+    candidate = optimizer.ask()
+    optimizer.dump(tmp_path / "optimizer.pkl")
+    loaded = JADE.load(tmp_path / "optimizer.pkl")
+    loaded.tell(candidate, sphere(candidate.value))
+    assert loaded.minimize(sphere).loss == jade().minimize(sphere).loss
+
+
+def test_several_objectives_are_refused():
+    optimizer = jade()
+    with pytest.raises(ValueError, match="one objective"):
+        optimizer.tell(optimizer.ask(), [1.0, 2.0])
+
+
+def test_chaining_hands_over_the_earlier_points():
+    chain = ng.optimizers.Chaining([ng.optimizers.RandomSearch, JADE.configured(pop_size=10, seed=1)], [20])
+    parametrization = box()
+    parametrization.random_state.seed(1)
+    assert sphere(chain(parametrization, budget=500).minimize(sphere).value) < 1
+
+
+def test_experiment_functions():
+    function = get_experiment_function("cec2008-f1", 5).copy()
+    best = jade(function.parametrization, 100).minimize(function)
+    assert function.evaluation_function(best) == pytest.approx(best.loss + 450)
+    assert function.descriptors["name"] == "cec2008-f1"

@@ -1,0 +1,262 @@
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution
+from optuna.storages.journal import JournalFileBackend
+
+import lsgo_optuna
+from helpers import FIXTURES, ROOT, class_name, core_points, linked, small_settings, sphere
+from lsgo_optuna import JADESampler
+from lsgo_plugins import FallbackWarning
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+
+def space(dim=6):
+    return {f"x{i}": FloatDistribution(-5, 5) for i in range(dim)}
+
+
+def suggest(trial, dim=6):
+    return np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(dim)])
+
+
+def objective(trial):
+    return linked(suggest(trial))
+
+
+def points(study):
+    return np.array([[trial.params[name] for name in space()] for trial in study.trials])
+
+
+def run(function=objective, n_trials=300, sampler=None, options=None, **study_options):
+    study = optuna.create_study(sampler=sampler or JADESampler(seed=1, pop_size=10), **study_options)
+    study.optimize(function, n_trials=n_trials, **(options or {}))
+    return study
+
+
+def open_storage(path):
+    return (
+        f"sqlite:///{path}" if path.suffix == ".db" else optuna.storages.JournalStorage(JournalFileBackend(str(path)))
+    )
+
+
+@pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
+def test_it_evaluates_the_same_points_as_the_core(method):
+    cls = getattr(lsgo_optuna, f"{class_name(method)}Sampler")
+    sampler = cls(seed=4, max_evals=200, search_space=space(), **small_settings(method))
+    np.testing.assert_array_equal(points(run(n_trials=200, sampler=sampler)), core_points(method, 200, 4))
+
+
+def test_maximize_mirrors_minimize():
+    np.testing.assert_array_equal(
+        points(run(lambda t: -objective(t), 80, direction="maximize")), points(run(n_trials=80))
+    )
+
+
+def test_the_population_suits_the_budget():
+    def pop_size(sampler):
+        return json.loads(run(n_trials=2, sampler=sampler)._storage.get_study_system_attrs(0)["lsgo:plan"])["pop_size"]
+
+    assert pop_size(lsgo_optuna.MPGDESampler(max_evals=100)) < pop_size(lsgo_optuna.MPGDESampler()) < 50
+    assert pop_size(lsgo_optuna.MPGDESampler(pop_size=200)) == 200
+
+
+def test_every_kind_of_parameter():
+    def mixed(trial):
+        return (
+            np.log10(trial.suggest_float("rate", 1e-6, 1, log=True) / 1e-3) ** 2
+            + abs(trial.suggest_float("share", 0, 1, step=0.1) - 0.3)
+            + abs(trial.suggest_int("even", 0, 20, step=2) - 8)
+            + abs(np.log2(trial.suggest_int("width", 1, 1024, log=True) / 4))
+            + (trial.suggest_categorical("kind", ["a", None, 3]) is not None)
+        )
+
+    best = run(mixed, 600, JADESampler(seed=1, max_evals=600)).best_params
+    assert best == {
+        "rate": pytest.approx(1e-3, rel=0.3),
+        "share": pytest.approx(0.3),
+        "even": 8,
+        "width": 4,
+        "kind": None,
+    }
+
+
+def test_conditional_spaces():
+    def conditional(trial):
+        branch = trial.suggest_categorical("branch", ["a", "b"])
+        return sphere(suggest(trial, 3)) + (trial.suggest_float(branch, -5, 5) - 1) ** 2 + (branch == "a")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert run(conditional, 500).best_value < 0.3
+
+
+def test_variables_keep_their_natural_order():
+    study = run(lambda trial: sphere(suggest(trial, 12)), 2)
+    assert list(study.sampler.infer_relative_search_space(study, study.trials[0])) == list(space(12))
+
+
+def test_pruned_failed_and_infinite_trials():
+    def messy(trial):
+        x = suggest(trial)
+        if x[0] < -2:
+            trial.report(-100.0, 0)
+            raise optuna.TrialPruned
+        if x[1] < -2:
+            raise KeyError
+        return np.nan if x[2] < -2 else np.inf if x[3] < -2 else sphere(x)
+
+    assert run(messy, 500, options={"catch": KeyError}).best_value < 0.5
+
+
+def test_hyperband():
+    def staged(trial):
+        value = objective(trial)
+        for step in range(4):
+            trial.report(value + 1 / (step + 1), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = run(staged, 200, pruner=optuna.pruners.HyperbandPruner(1, 4, 2), study_name="brackets")
+    assert len(np.unique(points(study), axis=0)) == 200
+    assert study.best_value < study.trials[0].value / 5
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_enqueued_and_added_trials():
+    study = optuna.create_study(sampler=JADESampler(seed=1, pop_size=10))
+    study.add_trial(
+        optuna.create_trial(params=dict.fromkeys(space(), 1.3), distributions=space(), value=linked([1.3] * 6))
+    )
+    study.optimize(objective, n_trials=15)
+    study.enqueue_trial({"x0": 99.0})
+    study.enqueue_trial(dict.fromkeys(space(), 0.0))
+    study.optimize(objective, n_trials=300)
+    assert study.trials[16].params["x0"] == 99
+    assert np.median([trial.value for trial in study.trials[-20:]]) < 0.5  # the added trial led the way
+
+
+@pytest.mark.parametrize("style", ["constraints_func", "set_constraint"])
+def test_constraints(style):
+    if style == "set_constraint" and not hasattr(optuna.Trial, style):
+        pytest.skip("needs Optuna 5")
+
+    def constrained(trial):
+        x = suggest(trial, 2)
+        if style == "set_constraint":
+            trial.set_constraint("left", x[0])
+        return sphere(x)
+
+    function = (lambda trial: [trial.params["x0"]]) if style == "constraints_func" else None
+    study = run(constrained, 400, JADESampler(seed=1, pop_size=10, constraints_func=function))
+    assert study.best_params == pytest.approx({"x0": 0, "x1": 1.25}, abs=0.1)
+    assert study.best_params["x0"] <= 0
+
+
+@pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
+def test_threads():
+    study = run(options={"n_jobs": 3})
+    claims = [trial.system_attrs["lsgo:claim"] for trial in study.trials if trial.system_attrs.get("lsgo:claim")]
+    held = [claim for claim in claims if not claim.endswith(":")]  # the others give up an overdue point
+    assert len(set(held)) == len(held) > 100
+    assert study.best_value < 3
+
+
+def test_a_dead_workers_point_is_given_up_and_its_late_result_changes_nothing():
+    study = run(n_trials=5)
+    stuck = study.ask()
+    suggest(stuck)
+    study.optimize(objective, n_trials=100)
+    study.tell(stuck, -1.0)
+    study.sampler = JADESampler(pop_size=10)  # replays from the start
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        study.optimize(objective, n_trials=5)
+    assert study.sampler._replay._optimizer.nfev > 80
+
+
+@pytest.mark.parametrize("name", ["study.db", "study.log"])
+def test_a_stored_study_resumes_to_the_same_points(tmp_path, name):
+    for seed in (1, None, 7):
+        sampler = JADESampler(seed=seed, pop_size=10)
+        study = run(objective, 12, sampler, storage=open_storage(tmp_path / name), study_name="s", load_if_exists=True)
+    np.testing.assert_array_equal(points(study), points(run(n_trials=36)))
+    assert max(len(json.dumps(trial.system_attrs)) for trial in study.trials) < 60
+
+
+WORKER = """
+import sys, time, optuna
+from pathlib import Path
+from hosts.test_optuna import JADESampler, objective, open_storage, space
+path = Path(sys.argv[1])
+sampler = JADESampler(seed=1, pop_size=20, search_space=space())
+study = optuna.load_study(study_name="s", storage=open_storage(path), sampler=sampler)
+path.with_name(sys.argv[2]).touch()
+while not (path.with_name("a").exists() and path.with_name("b").exists()):
+    time.sleep(0.01)
+study.optimize(objective, n_trials=30)
+"""
+
+
+@pytest.mark.parametrize("name", ["study.db", "study.log"])
+def test_processes_share_a_study_without_repeats(tmp_path, name):
+    study = optuna.create_study(storage=open_storage(tmp_path / name), study_name="s")
+    command = [sys.executable, "-W", "error:The study", "-c", WORKER, str(tmp_path / name)]
+    workers = [subprocess.Popen([*command, flag], cwd=ROOT / "tests") for flag in "ab"]
+    assert [worker.wait(120) for worker in workers] == [0, 0]
+    assert len(np.unique(points(study), axis=0)) == 60
+    serial = points(run(n_trials=20, sampler=JADESampler(seed=1, pop_size=20, search_space=space())))
+    assert {tuple(x) for x in serial} <= {tuple(x) for x in points(study)}
+
+
+@pytest.mark.parametrize("change", ["settings", "version", "seed", "damage"])
+def test_a_study_that_cannot_be_replayed_continues_from_its_best(change):
+    study = run(n_trials=200)
+    best, storage = study.best_value, study._storage
+    plan = json.loads(storage.get_study_system_attrs(0)["lsgo:plan"])
+    study.sampler = JADESampler(seed=1, pop_size=12 if change == "settings" else 10)
+    if change == "seed":  # as if a new NumPy drew other numbers
+        stored = storage.get_all_trials(0, deepcopy=False)[5].system_attrs
+        stored["lsgo:claim"] = stored["lsgo:claim"].rpartition(":")[0] + ":1"
+    elif change != "settings":
+        storage.set_study_system_attr(
+            0, "lsgo:plan", json.dumps(plan | {"version": 99}) if change == "version" else "{"
+        )
+    with pytest.warns(FallbackWarning, match="continues from its best") as caught:
+        study.optimize(objective, n_trials=30)
+    assert len(caught) == 1
+    assert np.median([trial.value for trial in study.trials[-30:]]) < 10 * best + 1
+
+
+def test_format_version_1_still_opens(tmp_path):
+    storage = open_storage(shutil.copy(FIXTURES / "optuna-v1.log", tmp_path / "study.log"))
+    study = optuna.load_study(study_name="v1", storage=storage, sampler=JADESampler(pop_size=4))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=4)
+    fresh = run(lambda trial: sphere(suggest(trial, 2)), 14, JADESampler(seed=1, pop_size=4))
+    assert [trial.params for trial in study.trials] == [trial.params for trial in fresh.trials]
+
+
+def test_a_sampler_pickles_and_serves_several_studies():
+    study = run(n_trials=20)
+    np.testing.assert_array_equal(points(run(n_trials=20, sampler=study.sampler)), points(study))
+    study = pickle.loads(pickle.dumps(study))
+    study.optimize(objective, n_trials=20)
+    np.testing.assert_array_equal(points(study), points(run(n_trials=40)))
+
+
+def test_the_optunahub_package_offers_the_samplers():
+    folder = ROOT / "adapters" / "optunahub" / "package" / "samplers" / "lsgo"
+    namespace = {}
+    exec((folder / "__init__.py").read_text(), namespace)
+    assert run(n_trials=50, sampler=namespace["MPGDESampler"](seed=1)).best_value < 60

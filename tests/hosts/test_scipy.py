@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
+
+import lsgo_scipy
+from helpers import BOX, Recorder, finish, small, small_settings, sphere
+from lsgo_plugins import Optimizer
+
+X0 = np.zeros(6)
+
+
+def solve(fun=sphere, x0=X0, bounds=BOX, options=None, **arguments):
+    options = {"max_evals": 600, "seed": 1, "pop_size": 20} | (options or {})
+    return minimize(fun, x0, method=lsgo_scipy.jade, bounds=bounds, options=options, **arguments)
+
+
+@pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
+def test_it_evaluates_the_same_points_as_the_core(method):
+    seen, options = Recorder(), {"max_evals": 400, "seed": 4, **small_settings(method)}
+    result = minimize(seen, X0, method=getattr(lsgo_scipy, method.replace("-", "_")), bounds=BOX, options=options)
+    np.testing.assert_array_equal(seen.x, finish(Optimizer(small(method), BOX, max_evals=400, seed=4, x0=X0)))
+    assert (result.nfev, result.status, result.success) == (400, 0, True)
+
+
+@pytest.mark.parametrize("bounds", [Bounds(-5, 5), Bounds([-5] * 6, [5] * 6), [(-5, 5)], np.array(BOX)])
+def test_forms_of_bounds(bounds):
+    assert solve(bounds=bounds, x0=X0.astype(np.float32)).fun == solve().fun
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"bounds": None}, "bounds are missing"),
+        ({"bounds": [(0, 1), (0, None)], "x0": [0, 0]}, "variable 1"),
+        ({"bounds": [(1, 0), (0, 1)], "x0": [0, 0]}, "variable 0"),
+        ({"x0": X0 + 9}, "x0 gives variable 0"),
+        ({"x0": X0[:2]}, "x0 has shape"),
+        ({"options": {"rng": 1}}, "same option"),
+        ({"options": {"init": "sobel"}}, "sobol"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        solve(**arguments)
+
+
+def test_args_and_jac_true():
+    assert solve(lambda x, lift: sphere(x) + lift, args=3.0).fun == pytest.approx(solve().fun + 3)
+    with pytest.warns(RuntimeWarning, match="derivatives"):
+        assert solve(lambda x: (sphere(x), 2 * x), jac=True).fun == solve().fun
+
+
+def test_an_unknown_option_warns():
+    with pytest.warns(OptimizeWarning, match="'popsize'. Did you mean 'pop_size'"):
+        solve(options={"popsize": 5})
+
+
+def test_both_callback_forms():
+    points, values = [], []
+    solve(callback=lambda xk: points.append(xk))
+    result = solve(callback=lambda intermediate_result: values.append(intermediate_result.fun))
+    assert sphere(points).tolist() == values
+    assert values[-1] == result.fun
+
+
+def test_stop_iteration():
+    def stop(intermediate_result):
+        if intermediate_result.nfev > 50:
+            raise StopIteration
+
+    result = solve(callback=stop)
+    assert (result.success, result.status, result.nfev) == (False, 99, 60)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        {"type": "ineq", "fun": lambda x, limit: limit - x[0], "args": (1,)},
+        [{"type": "eq", "fun": lambda x: x[0] - 1}],
+        NonlinearConstraint(lambda x: x[0] ** 3, -np.inf, 1),
+        LinearConstraint([[1, 0]], -3, 1),
+    ],
+)
+def test_forms_of_constraints(constraints):
+    result = solve(x0=[0, 0], bounds=BOX[:2], constraints=constraints, options={"max_evals": 4000})
+    assert result.x == pytest.approx([1, 1.25], abs=1e-2)
+    assert result.maxcv == 0
+
+
+def test_vectorized_means_columns():
+    assert solve(lambda x: sphere(x.T), options={"vectorized": True}).fun == solve().fun
+
+
+def test_maxiter_tol_and_integrality():
+    assert solve(options={"maxiter": 3}).nfev == 60
+    assert solve(tol=1e-3, options={"max_evals": 100_000}).nfev < 10_000
+    assert solve(x0=X0 + 0.2, options={"integrality": True, "max_evals": 2000}).x.tolist() == [1] * 6
+
+
+@pytest.mark.parametrize("init", ["latinhypercube", "sobol", "halton"])
+def test_init_by_name_spreads_the_points(init):
+    seen = Recorder()
+    solve(seen, options={"init": init})
+    assert np.histogram(seen.x[1:20, 0], 4, (-5, 5))[0].min() >= 3
