@@ -70,7 +70,7 @@ class CrossClusterSearch(PopulationSearch):
         best = np.where(exploits, own - own % self.width + leaders.take(self.home[own], mode="clip"), own)
         scale = self.method.scale_factor
         mutation = Mutation(  # current-to-best/1, and rand/1 for the explorers
-            Difference(scale, best, own), Difference(scale, r1, r2), base=np.where(exploits, own, r3)
+            Difference(scale, best), Difference(scale, r1, r2), base=np.where(exploits, own, r3)
         )
         return self.cross.binomial(self.pool, own, mutation, self.method.crossover_rate)
 

@@ -77,11 +77,8 @@ class GaDESearch(PopulationSearch):
         r1, r2, r3 = self.partners.draw(self.costs)
         pbest = draw_among_best(self.rng, self.costs, self.method.best_share)
         rand = self.strategy.draw(self.rng, self.size)  # rand/1, or else current-to-pbest/1
-        mutation = Mutation(
-            Difference(self.scales * ~rand, pbest, self.everyone),
-            Difference(self.scales, r2, r3),
-            base=np.where(rand, r1, self.everyone),
-        )
+        towards = Difference(np.where(rand, 1.0, self.scales), np.where(rand, r1, pbest))  # rand/1 goes all the way
+        mutation = Mutation(towards, Difference(self.scales, r2, r3))
         return self.cross.exponential(self.pool, self.everyone, mutation, self.rates)
 
     def select(self, trials: Proposal, costs: Array) -> None:

@@ -64,7 +64,7 @@ class JADESearch(PopulationSearch):
         pbest = draw_among_best(self.rng, self.costs, self.method.best_share)
         (r1,) = self.partners.draw(self.costs)
         r2 = draw_other(self.rng, self.size + self.archive.size, self.everyone, r1)
-        mutation = Mutation(Difference(self.scales, pbest, self.everyone), Difference(self.scales, r1, r2))
+        mutation = Mutation(Difference(self.scales, pbest), Difference(self.scales, r1, r2))
         return self.cross.binomial(self.pool, self.everyone, mutation, self.rates)
 
     def select(self, trials: Proposal, costs: Array) -> None:

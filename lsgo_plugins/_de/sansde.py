@@ -75,7 +75,7 @@ class SaNSDESearch(PopulationSearch):
         mutation = Mutation(
             Difference(scales, r1, r2),
             Difference(scales * ~rand, r3, r4),
-            Difference(scales * ~rand, best, self.everyone),
+            Difference(scales * ~rand, best),
             base=np.where(rand, r3, self.everyone),
         )
         return self.cross.binomial(self.pool, self.everyone, mutation, self.rates)

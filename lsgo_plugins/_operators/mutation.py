@@ -9,11 +9,14 @@ from lsgo_plugins._types import Array, Indices, Rng
 
 
 class Difference(NamedTuple):
-    """scale * (pool[plus] - pool[minus]), with one entry of each array per trial."""
+    """scale * (pool[plus] - pool[minus]), with one entry of each array per trial.
+
+    Without `minus` the trial's own parent is subtracted, which is already at hand.
+    """
 
     scale: Array | float
     plus: Indices
-    minus: Indices
+    minus: Indices | None = None
 
 
 class Mutation:
@@ -26,7 +29,7 @@ class Mutation:
         """Write mutant minus parent, for the trials in `block`, into `out`."""
         for k, (scale, plus, minus) in enumerate(self.differences):
             term = pool.take(plus[block], axis=0, out=None if k else out, mode="clip")  # "clip" is unbuffered
-            term -= pool.take(minus[block], axis=0)
+            term -= parents if minus is None else pool.take(minus[block], axis=0)
             term *= scale[block, None] if isinstance(scale, np.ndarray) else scale
             if k:
                 out += term
@@ -41,10 +44,13 @@ class Mutation:
         def gather(members: Indices) -> Array:
             return pool.take((members * pool.shape[1]).repeat(lengths) + columns)
 
-        values = gather(targets if self.base is None else self.base)
+        values = start = gather(targets if self.base is None else self.base)
         for scale, plus, minus in self.differences:
-            factor = scale.repeat(lengths) if isinstance(scale, np.ndarray) else scale
-            values += factor * (gather(plus) - gather(minus))
+            term = gather(plus)
+            term -= start if minus is None and self.base is None else gather(targets if minus is None else minus)
+            term *= scale.repeat(lengths) if isinstance(scale, np.ndarray) else scale
+            term += values
+            values = term
         return values
 
 
