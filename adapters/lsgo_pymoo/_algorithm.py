@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from lsgo_plugins._costs import to_costs
 from lsgo_plugins._hosting.facade import Facade
 from lsgo_plugins._hosting.waiting import MOST_REISSUES
 from lsgo_plugins._optimizer import Batch, Optimizer, default_budget
-from lsgo_plugins._types import Array
+from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._values import read_values
 from lsgo_pymoo._individuals import TICKET, Evaluated, total_violations, unevaluated
 from lsgo_pymoo._termination import limit_of
 from lsgo_pymoo._variables import read_variables
@@ -84,7 +86,6 @@ class Algorithm(Facade, PymooAlgorithm):
 
     def _setup(self, problem: Any, **options: Any) -> None:
         self._variables = read_variables(problem)
-        self._generation_size = getattr(self.method, "pop_size", None) or 50
         self._best: Any = None
         self._best_cost, self._uncounted, self._idle_tells = math.inf, 0, 0
         known, fresh = self._initial_points()
@@ -92,7 +93,7 @@ class Algorithm(Facade, PymooAlgorithm):
         self._optimizer = Optimizer(
             self.method,
             self._variables.bounds,
-            max_evals=budget or (generations and generations * self._generation_size),
+            max_evals=budget or (generations and generations * self.pop_size),
             seed=self.seed,
             x0=self._variables.encode(fresh.get("X")) if len(fresh) else None,
             integrality=self._variables.integrality,
@@ -103,7 +104,7 @@ class Algorithm(Facade, PymooAlgorithm):
         if self.sampling is None:
             return Population(), Population()
         sampling = np.array(self.sampling) if isinstance(self.sampling, list | tuple) else self.sampling
-        sample = Initialization(sampling).do(self.problem, self._generation_size, random_state=self.random_state)
+        sample = Initialization(sampling).do(self.problem, self.pop_size, random_state=self.random_state)
         evaluated = np.array(["F" in member.evaluated or len(member.F) > 0 for member in sample], dtype=bool)
         return sample[evaluated], sample[~evaluated]
 
@@ -160,16 +161,27 @@ class Algorithm(Facade, PymooAlgorithm):
         if not len(members):
             return
         points, values, inequalities, equalities = members.get("X", "F", "G", "H")
-        if values.shape != (len(members), 1):
-            raise ValueError(f"Each told individual needs one objective value in F, but F has shape {values.shape}.")
+        values = read_values(values, len(members), "F of the told individuals")
         x, violations = self._variables.encode(points), total_violations(inequalities, equalities)
         excess = np.zeros(len(x)) if violations is None else violations
-        # An individual from an earlier run may still carry an id, but is then one of the unasked.
-        ids = np.array([member.data.pop(TICKET, -1) for member in members])
-        asked = (ids >= 0) & (ids < self._optimizer._n_issued)
+        ids = self._ids_of(members, x)
+        asked = ids >= 0
         self._optimizer.add(x[~asked], values[~asked], violations=excess[~asked])
         self._optimizer.tell(ids[asked], values[asked], violations=excess[asked], x=x[asked])
-        self._note_best(members, values[:, 0], violations)
+        self._note_best(members, values, violations)
+
+    def _ids_of(self, members: Population, x: Array) -> Indices:
+        """-1 for a point that was never asked. A user may have put asked points into new individuals."""
+        ids = np.array([member.data.pop(TICKET, -1) for member in members])
+        ids[ids >= self._optimizer._n_issued] = -1  # from another run
+        if (ids < 0).any():
+            pending = self._optimizer.pending()
+            waiting = defaultdict(list)
+            for ticket, point in zip(pending.ids[::-1], pending.x[::-1]):
+                waiting[point.tobytes()].append(ticket)
+            for row in np.flatnonzero(ids < 0):
+                ids[row] = (waiting[x[row].tobytes()] or [-1]).pop()
+        return ids
 
     def _note_best(self, members: Any, values: Array, violations: Array | None) -> None:
         costs = to_costs(values, violations)
@@ -178,17 +190,23 @@ class Algorithm(Facade, PymooAlgorithm):
         self._worst_row = int(costs.argmax())
         if self._best_in_batch:
             self._best, self._best_cost = members[best], costs[best]
+            self._best.F = values[best : best + 1].copy()  # a user may have set a bare number
 
     def _ends_generation(self, evaluations: int) -> bool:
         """Batches of a few points count as one generation together."""
         self._uncounted += evaluations
-        if 2 * self._uncounted < self._generation_size and not self._optimizer.done:
+        if 2 * self._uncounted < self.pop_size and not self._optimizer.done:
             return False
         self._uncounted = 0
         return True
 
     def _set_optimum(self) -> None:
         self.opt = Population([] if self._best is None else [self._best])
+
+    @property
+    def pop_size(self) -> int:
+        """The method's; for one without a population, the evaluations that count as a full generation."""
+        return getattr(self.method, "pop_size", None) or getattr(self.method, "_pop_size", lambda: 50)()
 
     @property
     def off(self) -> Population | None:

@@ -93,8 +93,8 @@ class AutoSearch(Search):
                 if finder and not finder.done and self.nfev + (probes := finder.propose()).size <= self.allowance:
                     return probes
                 self.scheduler = Scheduler(assign(self.task, finder, self.noisy, self.method._arms()))
-                self.phase = "turns"
                 self._begin_turn()
+                self.phase = "turns"
             if self.arm.at_rest:
                 displaced = bool(self.scheduler.displaced[self.k]) and self.nfev == self.turn_start
                 self.arm.resume(self.context.x[self.columns], self.context.cost, displaced, self.entitled)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsgo_plugins._costs import is_ordinary
-from lsgo_plugins._grouping.base import GroupSearch
+from lsgo_plugins._grouping.base import ATTEMPTS, GroupSearch
 from lsgo_plugins._proposals import Dense, Proposal, batch_rows
 from lsgo_plugins._space import Box
 from lsgo_plugins._types import Array, Indices, Rng
@@ -19,6 +19,7 @@ class DifferentialGrouping(GroupSearch):
         super().__init__(box, rng)
         self._epsilon = epsilon
         self._remaining = np.arange(box.dim)
+        self._failures = 0  # variables in a row whose own effect could not be measured
         self._begin_variable()
 
     def expected_cost(self) -> int:
@@ -44,6 +45,7 @@ class DifferentialGrouping(GroupSearch):
         effects = np.where(is_ordinary(costs).reshape(-1, 2).all(axis=1), costs[::2] - costs[1::2], np.nan)
         if self._n_tested == 0:
             self._own_effect = effects[0]
+            self._failures = self._failures + 1 if np.isnan(effects[0]) else 0
         changes = np.abs(effects - self._own_effect)
         self._members.append(others[changes > self._epsilon])
         if np.isnan(self._own_effect):
@@ -56,5 +58,5 @@ class DifferentialGrouping(GroupSearch):
             members = np.concatenate(self._members)
             self.close(members)
             self._remaining = np.setdiff1d(self._remaining, members, assume_unique=True)
-            self.done = not len(self._remaining)
+            self.done = not len(self._remaining) or self._failures == ATTEMPTS  # the corner itself is invalid
             self._begin_variable()

@@ -23,6 +23,7 @@ class FastSearch(GroupSearch):
         super().__init__(box, rng)
         self._n_tests, self._signs_only = n_tests, signs_only
         self._remaining = rng.permutation(box.dim)
+        self._failures = 0  # tests in a row without an outcome
         self._begin_group()
 
     def expected_cost(self) -> int:
@@ -69,7 +70,10 @@ class FastSearch(GroupSearch):
                 self._blocks += [(block[: len(block) // 2], 0, 0), (block[len(block) // 2 :], 0, 0)]
             elif made + 1 < self._n_tests:
                 self._blocks.append((block, made + 1, 0))
-        if not self._blocks:
+        self._failures = 0 if valid.any() else self._failures + 1
+        if self._failures > 25 * ATTEMPTS:
+            self.done = True
+        elif not self._blocks:
             self._next_search()
 
     def _next_search(self) -> None:

@@ -45,6 +45,7 @@ def test_a_campaign_resumes_and_extends(tmp_path):
     more = bench({"de": "de", "small": JADE(pop_size=10)}, out=tmp_path, workers=2, **SMALL | {"runs": 3})
     assert len(more) == 12
     assert all(run in more for run in first)  # with their times, so they were not run again
+    assert first[0].settings["pop_size"] == 60
     assert {"python", "numpy", "lsgo-plugins"} <= set(first[0].versions)
 
 

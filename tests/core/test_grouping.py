@@ -77,6 +77,12 @@ def test_recursive_grouping_steps_around_an_invalid_region(seed):
     assert found.groups == [[0, 1, 2], [3, 4]]
 
 
+@pytest.mark.parametrize("grouping", GROUPINGS)
+def test_an_objective_that_always_fails_is_soon_given_up(grouping):
+    found = find_groups(lambda x: x[:, 0] * np.nan, BOX * 100, grouping, vectorized=True)
+    assert (len(found.unresolved), found.nfev < 2000) == (600, True)
+
+
 def test_fixed_variables_and_a_budget():
     assert find_groups(linked, [(1, 1), *BOX[1:]]).groups == [[1, 2], [3, 4]]
     found = find_groups(linked, BOX, "dg", max_evals=15)

@@ -50,7 +50,9 @@ def test_trials_mix_parent_and_plain_mutant(kind, dim, rate, from_parent):
         rng.integers(40, size=(5, n)),
     )
     b, scales = (a + 1) % 40, rng.uniform(0.1, 1, n)
-    mutation = Mutation(Difference(scales, a, b), Difference(0.3, c, d), Difference(0.2, d), base=None if from_parent else base)
+    mutation = Mutation(
+        Difference(scales, a, b), Difference(0.3, c, d), Difference(0.2, d), base=None if from_parent else base
+    )
     mutants = pool[targets if from_parent else base] + scales[:, None] * (pool[a] - pool[b]) + 0.3 * (pool[c] - pool[d])
     mutants += 0.2 * (pool[d] - pool[targets])
     trials = getattr(Crossover(box(dim), rng, "midpoint"), kind)(pool, targets, mutation, rate)

@@ -121,6 +121,14 @@ def test_ask_and_tell_with_own_evaluator_twice_and_in_parts():
     np.testing.assert_array_equal(running.result().X, minimize(problem, JADE(), ("n_eval", 350), seed=2).X)
 
 
+def test_asked_points_are_recognized_in_new_individuals():
+    running = JADE().setup(Boxed(), termination=("n_eval", 350), seed=2)
+    while running.has_next():
+        x = running.ask().get("X")
+        running.tell(infills=Population.new(X=x, F=linked(x)))
+    assert running.result().F == minimize(Boxed(), JADE(), ("n_eval", 350), seed=2).F
+
+
 def test_a_point_that_is_never_told_is_given_up():
     problem = Boxed()
     running = JADE(pop_size=10).setup(problem, termination=("n_eval", 100), seed=2)

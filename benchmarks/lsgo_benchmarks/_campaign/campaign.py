@@ -134,7 +134,8 @@ def complete(jobs: list[Job], store: Store, workers: int = 1, scheduler: Any = N
     if not todo:
         return
     columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=console, disable=not progress, speed_estimate_period=86_400) as bars:
+    untouched: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}  # forked workers inherit them
+    with Progress(*columns, console=console, disable=not progress, speed_estimate_period=86_400, **untouched) as bars:
         bar = bars.add_task(f"0/{len(todo)} runs", total=sum(job.budget for job in todo))
         bars.advance(bar, 0)  # starts the clock of the estimate
         finished = in_processes(todo, workers) if scheduler is None else on_cluster(todo, scheduler)

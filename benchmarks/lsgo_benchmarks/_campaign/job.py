@@ -61,7 +61,7 @@ class Job:
         return self.record(failure, meter, time.process_time() - started)
 
     def record(self, failure: str | None, meter: Meter | None = None, seconds: float = 0.0) -> Run:
-        curve = meter.curve() if meter else []
+        curve, identity = meter.curve() if meter else [], self.solver.identity
         return Run(
             solver=self.solver.name,
             problem=self.problem,
@@ -78,7 +78,7 @@ class Job:
             checkpoints=self.checkpoints,
             # Between checkpoints the curve is only drawn, and four digits keep the files small.
             curve=[(n, error if n in self.checkpoints else _shortened(error)) for n, error in curve],
-            settings=self.solver.settings(self.dim),
+            settings=identity if "method" in identity else self.solver.settings(self.dim),
             versions=_versions(self.solver.package),
             finished=datetime.now(timezone.utc).isoformat(timespec="seconds"),
         )

@@ -88,16 +88,18 @@ class Store:
         with FileLock(self.folder / ".lock"):
             runs = {other.key: other for other in self.runs(run.solver, identity)} | {run.key: run}
             header = {"format": FORMAT, "version": VERSION, "solver": run.solver, "identity": identity}
-            lines = [json.dumps(header), *(_encode(runs[key]) for key in sorted(runs))]
+            lines = [json.dumps(header), *(_encode(runs[key], identity) for key in sorted(runs))]
             write_atomically(path, "".join(f"{line}\n" for line in lines).encode())
 
 
-def _encode(run: Run) -> str:
+def _encode(run: Run, identity: dict[str, Any]) -> str:
     def number(value: float) -> float | str:
         return value if math.isfinite(value) else str(value)  # JSON has no inf
 
     fields = vars(run) | {"error": number(run.error), "curve": [(n, number(error)) for n, error in run.curve]}
     del fields["solver"]
+    if "method" in identity:
+        fields["settings"] = {}  # ours do not depend on the dimension, and stand once, in the header
     return json.dumps(fields, separators=(",", ":"))
 
 
@@ -115,6 +117,8 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Run]]:
                 newer = header["version"] > VERSION
             else:
                 fields["error"] = float(fields["error"])
+                if "method" in header["identity"]:
+                    fields["settings"] = header["identity"]
                 fields["curve"] = [(n, float(error)) for n, error in fields["curve"]]
                 runs.append(Run(header["solver"], **{key: fields[key] for key in fields.keys() & names}))
         except (ValueError, KeyError, TypeError) as error:

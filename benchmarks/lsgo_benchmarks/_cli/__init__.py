@@ -22,14 +22,18 @@ _COMMANDS = {
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
-def main(words: Sequence[str] | None = None) -> int:
-    words = sys.argv[1:] if words is None else list(words)
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="lsgo", description="Run and compare large-scale optimizers.")
     parser.add_argument("--version", action="version", version=f"lsgo-plugins {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, module in _COMMANDS.items():
         # No abbreviations: a flag added later would change what one means.
         module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words, parser = sys.argv[1:] if words is None else list(words), build_parser()
     if words and not words[0].startswith("-") and words[0] not in _COMMANDS:
         parser.error(unknown("command", words[0], _COMMANDS))
     arguments = parser.parse_args(words)
