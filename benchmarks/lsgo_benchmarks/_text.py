@@ -1,6 +1,7 @@
 """Reading text files as people really save them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 _MARKS = (
@@ -30,4 +31,5 @@ def read_text(path: Path, *, legacy: str | None = None) -> str:
                 "Save it as 'CSV UTF-8'."
             ) from None
         text = raw.decode(legacy)
+    text = unicodedata.normalize("NFKC", text)  # no-break spaces and full-width digits become plain ones
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-").rstrip("\x1a")

@@ -19,7 +19,8 @@ def _experiments(names: list[str], dim: int, budget: int, seed: int | None) -> I
     for name in names:
         function = get_experiment_function(name, dim)
         for optimizer in OPTIMIZERS:
-            yield Experiment(function, optimizer, budget=budget, seed=next(seeds))
+            drawn = next(seeds)  # a NumPy integer, which `random.seed` refuses from Python 3.11 on
+            yield Experiment(function, optimizer, budget=budget, seed=None if drawn is None else int(drawn))
 
 
 @registry.register

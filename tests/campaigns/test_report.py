@@ -86,7 +86,7 @@ CLEAN = "algorithm,function,evaluations,value\nM\xfcller,1,120000,1234.5\nM\xfcl
         .encode(),
         CLEAN.replace("1234.5", '"1,234.5"').replace("120000", "1.2E+05").encode(),
         f"My results,,,\n,,,\n{CLEAN.replace('function', ' Function ')},,,\nMade on Monday\n".encode(),
-        "Function,Evaluations,M\xfcller,other\nF1,120000,1234.5,\nF02,120000,2.5E-01,n/a\n".encode(),
+        "Function,Evaluations,M\xfcller,other,remark\nF\xa01,120000,1234.5,,fine\n2E+00,120000,\uff12.5E-01,n/a,\n".encode(),
     ],
     ids=["bom", "utf-16", "european", "thousands", "title and footer", "wide"],
 )

@@ -11,7 +11,6 @@ from typing import Any
 
 from filelock import FileLock
 
-from lsgo_benchmarks._text import read_text
 from lsgo_plugins._files import write_atomically
 from lsgo_plugins._settings import differences
 
@@ -107,7 +106,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Run]]:
     names = {item.name for item in dataclasses.fields(Run)}
     header: dict[str, Any] = {}
     runs = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
+    for number, line in enumerate(path.read_bytes().split(b"\n"), start=1):
         if not line.strip():
             continue
         try:

@@ -88,9 +88,10 @@ def _user_figures(path: str | Path, parts: Sequence[Comparison], console: Consol
                 f"{path}: {figure.problem} fits several parts of this campaign. "
                 "Add the columns suite, dim and evaluations."
             )
-    if unused := homes.count(0):
+    if unused := [figure.problem for figure, count in zip(figures, homes) if not count]:
+        such = ", ".join(list(dict.fromkeys(unused))[:5])
         console.print(
-            Text(f"{unused} values of {path} are for other functions, dimensions or budgets, and are left out.")
+            Text(f"Left out {len(unused)} values of {path} that match no function, dimension and budget here: {such}.")
         )
     return figures
 

@@ -46,6 +46,8 @@ def read_user_table(path: str | Path) -> list[Figure]:
         valued = [keys.index("value")]
     elif not (valued := [k for k, key in enumerate(keys) if key and key not in _KNOWN]):
         raise ValueError(f"{path} needs the columns algorithm and value, or a column of values for each algorithm.")
+    if len(valued) > 1:  # a column without a single digit holds remarks
+        valued = [k for k in valued if any(re.search(r"\d|^inf$", cells[k], re.IGNORECASE) for _, cells in rows)]
     numbers = _Numbers(path, [(line, cells[k]) for line, cells in rows for k in valued], delimiter)
     figures: dict[tuple[object, ...], Figure] = {}
     for line, cells in rows:
@@ -109,7 +111,7 @@ def _body(path: Path, text: str, offset: int, delimiter: str, names: list[str]) 
 def _problem(path: Path, line: int, fields: dict[str, str]) -> str:
     if not fields["function"] or not fields.get("algorithm", "given"):
         raise ValueError(f"{path}, line {line}: the function or the algorithm is empty. Fill it in on every row.")
-    if not (match := re.fullmatch(r"f?\s*0*(\d+)([.,]0+)?", fields["function"], flags=re.IGNORECASE)):
+    if not (match := re.fullmatch(r"f?\s*0*(\d+)([.,]0+)?(e\+0+)?", fields["function"], flags=re.IGNORECASE)):
         return fields["function"]
     suite = normalize(fields.get("suite", ""))
     return f"{SUITE_NAMES.get(suite, suite)}-f{match[1]}".lstrip("-")
