@@ -6,7 +6,7 @@ import numpy as np
 
 from lsgo_plugins._costs import improvements
 from lsgo_plugins._de.population import PopulationMethod, PopulationSearch
-from lsgo_plugins._operators.adaptation import StrategyChoice, blend, cauchy_scales, clipped_normal
+from lsgo_plugins._operators.adaptation import StrategyChoice, blend, cauchy_scales, truncated_normal
 from lsgo_plugins._operators.mutation import Difference, Mutation
 from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_among_best
 from lsgo_plugins._operators.repair import REPAIRS
@@ -73,7 +73,7 @@ class GaDESearch(PopulationSearch):
 
     def breed(self) -> Proposal:
         self.scales = cauchy_scales(self.rng, self.mean_scale, self.size, self.method.scale_spread)
-        self.rates = clipped_normal(self.rng, self.mean_rate, self.size)
+        self.rates = truncated_normal(self.rng, self.mean_rate, self.size)
         r1, r2, r3 = self.partners.draw(self.costs)
         pbest = draw_among_best(self.rng, self.costs, self.method.best_share)
         rand = self.strategy.draw(self.rng, self.size)  # rand/1, or else current-to-pbest/1
