@@ -34,6 +34,7 @@ class StopAtDeadline:
     """Stop after the batch during which the clock passes `deadline`. For a duration, use `max_time`.
 
     Example:
+        >>> from datetime import datetime
         >>> StopAtDeadline(datetime(2000, 1, 1, 7, 30))(None)
         True
     """

@@ -22,7 +22,7 @@ def linked(x):
 
 def small_settings(method):
     """A population small enough for a short run to pass through every phase."""
-    return {} if method == "auto" else {"pop_size": 8}
+    return {} if method == "auto" else {"pop_size": 16 if method in ("cdecc", "cross-cluster-de") else 8}
 
 
 def small(method):

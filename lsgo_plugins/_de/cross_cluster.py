@@ -14,7 +14,7 @@ from lsgo_plugins._search import Search, Task
 from lsgo_plugins._settings import fraction, one_of, positive, whole
 from lsgo_plugins._types import Array, Indices, Mask
 
-_SMALLEST_SUBPOPULATION = 4
+_SMALLEST_SUBPOPULATION = 8  # smaller ones collapse within a few generations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class CrossClusterDE(PopulationMethod):
 
     Args:
         pop_size: NP.
-        n_subpopulations: The last one explores. Fewer are used if they would hold under four members.
+        n_subpopulations: The last one explores. Fewer are used, down to two, if they would hold under eight.
         scale_factor: F.
         crossover_rate: CR.
         hopkins_threshold: The h-value at which a sub-population counts as a cluster.
@@ -37,7 +37,7 @@ class CrossClusterDE(PopulationMethod):
     """
 
     name = "cross-cluster-de"
-    pop_size: int = whole(100, minimum=2 * _SMALLEST_SUBPOPULATION)
+    pop_size: int = whole(100, minimum=8)
     n_subpopulations: int = whole(5, minimum=2)
     scale_factor: float = positive(0.5, high=2)
     crossover_rate: float = fraction(0.8)
@@ -54,7 +54,7 @@ class CrossClusterSearch(PopulationSearch):
     def __init__(self, task: Task, method: CrossClusterDE) -> None:
         super().__init__(task, method, method.bound_repair)
         self.method = method
-        count = min(method.n_subpopulations, self.size // _SMALLEST_SUBPOPULATION)
+        count = min(method.n_subpopulations, max(2, self.size // _SMALLEST_SUBPOPULATION))
         self.width = self.size // count  # of each exploiting sub-population; the explorer takes the rest
         self.n_exploiting = (count - 1) * self.width
         self.home = np.minimum(self.everyone // self.width, count - 1)
