@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# The commands behind this folder. Campaigns skip the runs that are stored, so this continues where they end;
+# delete a campaign's folder to measure it afresh. Afterwards run tools/write_results.py.
+set -euo pipefail
+cd "$(dirname "$0")"
+workers=(--workers "${WORKERS:-2}")
+solvers() { printf -- '--solver=%s\n' "$@"; }
+
+lsgo bench --out auto --suite cec2010 --runs 3 --target 1e-9 "${workers[@]}"
+lsgo bench --out auto --suite cec2013lsgo --runs 3 "${workers[@]}"
+
+lsgo bench --out ablation --dim 100 --max-evals 150000 --runs 1 --target 1e-9 "${workers[@]}" \
+    $(solvers auto 'no-grouping=auto(grouping=False)' 'no-axes=auto(axis_searches=False)' \
+        'no-BFGS=auto(quasi_newton=False)' 'no-ES=auto(evolution_strategies=False)' \
+        'no-DE=auto(differential_evolution=False)') \
+    $(printf -- '--problem=lsgo_benchmarks._practice:%s\n' rough_rastrigin elliptic_groups rastrigin_groups \
+        half_ackley_groups rosenbrock_groups largest_coordinate rough_schwefel_groups)
+
+lsgo bench --out optuna-sphere --problem cec2008-f1 --dim 20 --max-evals 1000 --runs 5 "${workers[@]}" \
+    $(solvers optuna:random $(python -c 'import lsgo_plugins; print(*(f"{m}@optuna" for m in lsgo_plugins.methods()))'))
+
+lsgo bench --out readings --problem cec2010-f7 --runs 1 $(solvers 'mpgde(adapt_crossover_rate=True)')
+lsgo bench --out readings --suite cec2010 --functions 1,7 --max-evals 600000 --runs 1 "${workers[@]}" \
+    $(solvers lmdea 'lmdea(scale_factor=0.6)')
+lsgo bench --out readings --suite cec2010 --functions 14,16,17 --dim 50 --runs 1 "${workers[@]}" \
+    $(solvers lde 'lde(adapt_probability=True)')
+
+[ -e grouping.json ] || python ../../tools/measure_grouping.py
+[ -e speed.json ] || lsgo speed --seconds 0.3 --json > speed.json
+
+lsgo bench --out cec2010-short --suite cec2010 --max-evals 120000 --runs 1 "${workers[@]}" \
+    $(solvers auto mpgde cdecc cross-cluster-de ldecc-dg lde lmdea rank-de rank-gode rank-gade \
+        scipy:de scipy:lbfgsb pymoo:de nevergrad:TwoPointsDE)
+
+lsgo reproduce cdecc --out cdecc --dim 30 --dim 1000 --runs 3 "${workers[@]}"
+lsgo reproduce ldecc-dg --out ldecc-dg --dim 30 --runs 5 "${workers[@]}"
+lsgo reproduce ldecc-dg --out ldecc-dg --dim 1000 --runs 3 "${workers[@]}"
+lsgo reproduce rank-de --out rank-de --dim 50 --dim 100 --runs 10 "${workers[@]}"
+lsgo reproduce rank-de --out rank-de --dim 1000 --runs 1 $(solvers rank-de rank-gode rank-gade) "${workers[@]}"
+lsgo reproduce mpgde --out mpgde --runs 3 "${workers[@]}"
+lsgo reproduce lmdea --out lmdea --runs 3 "${workers[@]}"
