@@ -13,7 +13,7 @@ from optuna.storages.journal import JournalFileBackend
 
 import lsgo_optuna
 from helpers import FIXTURES, ROOT, class_name, core_points, linked, small_settings, sphere
-from lsgo_optuna import JADESampler
+from lsgo_optuna import DESampler, JADESampler
 from lsgo_plugins import FallbackWarning
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -115,6 +115,16 @@ def test_pruned_failed_and_infinite_trials():
         return np.nan if x[2] < -2 else np.inf if x[3] < -2 else sphere(x)
 
     assert run(messy, 500, options={"catch": KeyError}).best_value < 0.5
+
+
+def test_a_study_may_outrun_its_stated_budget():
+    assert run(n_trials=300, sampler=lsgo_optuna.AutoSampler(seed=1, max_evals=20)).best_value < 1
+
+
+def test_a_range_that_changes_midway_is_respected():
+    study = run(lambda t: sphere(suggest(t, 2)) + t.suggest_float("y", 0, 9 if t.number < 25 else 1), 200)
+    assert max(trial.params["y"] for trial in study.trials[25:]) <= 1
+    assert study.best_value < 0.1
 
 
 def test_hyperband():
@@ -239,11 +249,11 @@ def test_a_study_that_cannot_be_replayed_continues_from_its_best(change):
 
 def test_format_version_1_still_opens(tmp_path):
     storage = open_storage(shutil.copy(FIXTURES / "optuna-v1.log", tmp_path / "study.log"))
-    study = optuna.load_study(study_name="v1", storage=storage, sampler=JADESampler(pop_size=4))
+    study = optuna.load_study(study_name="v1", storage=storage, sampler=DESampler(pop_size=4))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=4)
-    fresh = run(lambda trial: sphere(suggest(trial, 2)), 14, JADESampler(seed=1, pop_size=4))
+    fresh = run(lambda trial: sphere(suggest(trial, 2)), 14, DESampler(seed=1, pop_size=4))
     assert [trial.params for trial in study.trials] == [trial.params for trial in fresh.trials]
 
 

@@ -5,6 +5,7 @@ from multiprocessing.pool import ThreadPool
 import numpy as np
 import pytest
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.callback import Callback
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.problem import ElementwiseProblem, Problem
@@ -62,6 +63,24 @@ def test_a_pickle_resumes_identically(method):
     for _ in range(5):
         running.next()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(running)).run().X, running.run().X)
+
+
+class Saving(Callback):
+    def notify(self, running):
+        if running.n_gen == 3:
+            running.data.setdefault("saved", pickle.dumps(running))
+
+
+def test_a_pickle_from_inside_a_callback_resumes_identically():
+    result = minimize(Boxed(), JADE(), ("n_eval", 900), seed=1, callback=Saving())
+    np.testing.assert_array_equal(pickle.loads(result.data["saved"]).run().X, result.X)
+
+
+def test_a_callback_can_end_the_run():
+    result = minimize(
+        Boxed(), JADE(), ("n_eval", 900), seed=1, callback=lambda running: running.termination.terminate()
+    )
+    assert result.algorithm.evaluator.n_eval == 200  # pymoo notices one generation later
 
 
 def test_one_variable():
