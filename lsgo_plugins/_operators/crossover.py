@@ -12,6 +12,7 @@ from lsgo_plugins._space import Box
 from lsgo_plugins._types import Array, Indices, Mask, Rng
 
 _BLOCK = 16_000  # numbers per temporary: they stay in cache, and below the size at which malloc maps pages
+_FEWEST_ROWS = 6  # in a block, or the calls cost more than the cache saves
 _ROW_BUFFER = 1024  # with its usual, larger buffer, NumPy copies a broadcast operand for several rows
 _DENSE_OVERHEAD = 1500  # setting up whole rows costs as much as patching this many entries
 
@@ -77,7 +78,7 @@ class Crossover:
         if len(self._buffer) < len(rows):
             self._buffer = np.empty((len(rows), self._box.dim))
         trials = self._buffer[: len(rows)]
-        step = max(1, _BLOCK // self._box.dim)
+        step = max(_FEWEST_ROWS, _BLOCK // self._box.dim)
         usual_buffer = np.setbufsize(_ROW_BUFFER)
         try:
             for start in range(0, len(rows), step):
