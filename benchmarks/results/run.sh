@@ -9,12 +9,14 @@ solvers() { printf -- '--solver=%s\n' "$@"; }
 lsgo bench --out auto --suite cec2010 --runs 3 --target 1e-9 "${workers[@]}"
 lsgo bench --out auto --suite cec2013lsgo --runs 3 "${workers[@]}"
 
-lsgo bench --out ablation --dim 100 --max-evals 150000 --runs 1 --target 1e-9 "${workers[@]}" \
-    $(solvers auto 'no-grouping=auto(grouping=False)' 'no-axes=auto(axis_searches=False)' \
-        'no-BFGS=auto(quasi_newton=False)' 'no-ES=auto(evolution_strategies=False)' \
-        'no-DE=auto(differential_evolution=False)') \
-    $(printf -- '--problem=lsgo_benchmarks._practice:%s\n' rough_rastrigin elliptic_groups rastrigin_groups \
-        half_ackley_groups rosenbrock_groups largest_coordinate rough_schwefel_groups)
+for dim in 100 1000; do
+    lsgo bench --out ablation --dim $dim --max-evals 150000 --runs 1 --target 1e-9 "${workers[@]}" \
+        $(solvers auto 'no-grouping=auto(grouping=False)' 'no-axes=auto(axis_searches=False)' \
+            'no-BFGS=auto(quasi_newton=False)' 'no-ES=auto(evolution_strategies=False)' \
+            'no-DE=auto(differential_evolution=False)') \
+        $(printf -- '--problem=lsgo_benchmarks._practice:%s\n' rough_rastrigin elliptic_groups rastrigin_groups \
+            half_ackley_groups rosenbrock_groups largest_coordinate rough_schwefel_groups)
+done
 
 lsgo bench --out optuna-sphere --problem cec2008-f1 --dim 20 --max-evals 1000 --runs 5 "${workers[@]}" \
     $(solvers optuna:random $(python -c 'import lsgo_plugins; print(*(f"{m}@optuna" for m in lsgo_plugins.methods()))'))
@@ -27,6 +29,8 @@ lsgo bench --out readings --suite cec2010 --functions 14,16,17 --dim 50 --runs 1
 
 [ -e grouping.json ] || python ../../tools/measure_grouping.py
 [ -e speed.json ] || lsgo speed --seconds 0.3 --json > speed.json
+[ -e speed-100000.json ] || lsgo speed --dim 100000 --host native --no-functions --json \
+    $(solvers mpgde rank-de ldecc-dg) > speed-100000.json
 
 lsgo bench --out cec2010-short --suite cec2010 --max-evals 120000 --runs 1 "${workers[@]}" \
     $(solvers auto mpgde cdecc cross-cluster-de ldecc-dg lde lmdea rank-de rank-gode rank-gade \

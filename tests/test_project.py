@@ -1,0 +1,78 @@
+"""The docs' code runs, and what is generated is current."""
+
+import doctest
+import importlib
+import inspect
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import lsgo_benchmarks
+import lsgo_plugins
+from helpers import ROOT, class_name
+from lsgo_benchmarks._cli import build_parser
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
+def test_the_python_in_the_docs_runs(page, tmp_path):
+    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
+    run = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_the_commands_in_the_docs_parse():
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in re.split(r"\n|&&", block)]
+    commands = [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["lsgo"]]
+    assert {build_parser().parse_args(words).command for words in commands} >= {"run", "bench", "report", "groups"}
+
+
+@each_page
+def test_links_and_generated_tables_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    assert runpy.run_path(ROOT / "tools" / "write_results.py")["filled"](text) == text, "run tools/write_results.py"
+
+
+def test_the_examples_in_public_docstrings():
+    runner = doctest.DocTestRunner()
+    for package in (lsgo_plugins, lsgo_benchmarks):
+        for name in package.__all__:
+            for example in doctest.DocTestFinder().find(getattr(package, name), globs=dict(vars(package))):
+                runner.run(example)
+    assert runner.failures == 0 < runner.tries
+
+
+@pytest.mark.parametrize("package", ["lsgo_pymoo", "lsgo_nevergrad", "lsgo_optuna", "lsgo_scipy"])
+def test_every_host_shows_every_methods_settings(package):
+    for method in lsgo_plugins.methods():
+        names = {"lsgo_scipy": method.replace("-", "_"), "lsgo_optuna": f"{class_name(method)}Sampler"}
+        hosted = getattr(importlib.import_module(package), names.get(package, class_name(method)))
+        assert set(vars(getattr(lsgo_plugins, class_name(method))())) < set(inspect.signature(hosted).parameters)
+    stub = runpy.run_path(ROOT / "tools" / "write_stubs.py")["stub"](package)
+    assert (ROOT / "adapters" / package / "__init__.pyi").read_text() == stub, "run tools/write_stubs.py"
+
+
+@pytest.mark.parametrize("host", ["nevergrad", "optuna"])
+def test_an_adapter_without_its_host_names_the_extra(host):
+    code = f"import sys; sys.modules[{host!r}] = None; import lsgo_{host}"
+    assert f"extra [{host}]" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+
+
+def test_the_oldest_tested_versions_are_the_stated_bounds():
+    stated = set(re.findall(r'"([\w-]+)>=([\d.]+)"', (ROOT / "pyproject.toml").read_text()))
+    pinned = re.findall(r"^([\w-]+)==([\d.]+)$", (ROOT / ".ci" / "oldest.txt").read_text(), re.MULTILINE)
+    assert len(pinned) > 10
+    for name, version in pinned:
+        assert {(name, version), (name, version.removesuffix(".0"))} & stated, name

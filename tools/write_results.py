@@ -1,0 +1,174 @@
+"""Fill the marked blocks of the docs from benchmarks/results, and draw the README's picture.
+
+python tools/write_results.py
+"""
+
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lsgo_benchmarks import load_results
+from lsgo_benchmarks._cli.speed import speed_tables
+from lsgo_benchmarks._papers import PAPERS, SOLVED, against_paper, standing
+from lsgo_benchmarks._report import pictures, tables
+from lsgo_benchmarks._report.comparison import Comparison, comparisons, natural
+from lsgo_benchmarks._report.published import published, published_grouping
+from lsgo_benchmarks._report.table import Cell, Table, scientific, to_markdown
+from lsgo_benchmarks._suites.catalog import SUITES
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "benchmarks" / "results"
+BLOCK = re.compile(r"(<!-- results: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def parts(folder: str) -> list[Comparison]:
+    return comparisons(load_results(RESULTS / folder))
+
+
+def experiments() -> list[tuple]:
+    found = ((e, e.comparison(load_results(RESULTS / paper))) for paper, listed in PAPERS.items() for e in listed)
+    return [(experiment, comparison) for experiment, comparison in found if comparison.runs]
+
+
+def reproduction_summary() -> list[Table]:
+    rows = []
+    for experiment, comparison in experiments():
+        for solver in experiment.solvers:
+            if found := standing(comparison, solver):
+                counts = sorted({len(comparison.of(solver, problem)) for problem in found})
+                missed = [tables.short(problem, comparison) for problem, (_, close) in found.items() if not close]
+                score = f"{len(found) - len(missed)} of {len(found)}"
+                score += " run so far" * (len(found) < SUITES[experiment.suite].size)
+                runs = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
+                rows.append([solver, f"{experiment.suite}, D = {experiment.dim}", runs, score, " ".join(missed) or "-"])
+    return [Table("Functions reproduced", ["Method", "On", "Runs", "Reproduced", "Missed"], rows)]
+
+
+def reproduction() -> list[Table]:
+    return [against_paper(*pair) for pair in experiments()]
+
+
+def short_budget() -> list[Table]:
+    (part,) = parts("cec2010-short")
+    return [tables.ranks(part, *tables.ranking_of(part)), tables.overview(part, part.budget, [])]
+
+
+def auto_against(part: Comparison, rival: str | None) -> Table:
+    """Against one published algorithm, or against the lowest trustworthy figure for each function."""
+    figures = [
+        figure
+        for figure in part.matching(published("records"))
+        if figure.statistic in ("mean", "unstated") and figure.evaluations == part.budget and not figure.doubt
+    ]
+    rows, wins, solved = [], 0, 0
+    for problem in part.problems:
+        own = [figure for figure in figures if figure.problem == problem]
+        record = min(own, key=lambda figure: figure.value)
+        target = next(figure for figure in own if figure.algorithm == rival) if rival else record
+        median = np.median(part.errors("auto", problem))
+        won = bool(median <= target.value or (not rival and median < SOLVED))
+        wins, solved = wins + won, solved + (median < SOLVED)
+        best, middle, worst = (tables.measured(part, "auto", problem, s) for s in ("best", "median", "worst"))
+        others = [tables.quoted(target)] * bool(rival) + [
+            tables.quoted(record),
+            f"{record.algorithm} ({record.source})",
+        ]
+        rows.append([tables.short(problem, part), Cell(middle, best=won), best, worst, *others])
+    header = ["Function", "Auto's median", "best", "worst", *[rival] * bool(rival), "Lowest published", "by"]
+    claim = (
+        f"at or below {rival}'s mean (Molina 2018)"
+        if rival
+        else "at or below the lowest published figure, or below 1e-8,"
+    )
+    note = f"{part.run_counts()}. Bold: {claim} on {wins} of {len(rows)}. Below 1e-8 on {solved}."
+    return Table(part.title, header, rows, [note])
+
+
+def auto() -> list[Table]:
+    return [auto_against(part, "SHADE-ILS" if "lsgo" in part.title else None) for part in parts("auto")]
+
+
+def medians(folder: str, name: Callable[[str], str] = str) -> list[Table]:
+    found = []
+    for part in parts(folder):
+        rows = [[name(p), *(tables.measured(part, s, p, "median") for s in part.solvers)] for p in part.problems]
+        title = f"Median error of {part.run_counts()}: {part.title.removeprefix('other problems, ')}"
+        found.append(Table(title, ["Problem", *part.solvers], rows))
+    return found
+
+
+def readings() -> list[Table]:
+    rows = [
+        [solver, problem, str(part.dims[problem]), f"{part.budget:,}", tables.measured(part, solver, problem, "mean")]
+        for part in parts("readings")
+        for problem in part.problems
+        for solver in part.solvers
+        if part.of(solver, problem)
+    ]
+    return [Table("One run each", ["Solver", "Function", "D", "Evaluations", "Error"], rows)]
+
+
+def grouping() -> list[Table]:
+    measured, paper = json.loads((RESULTS / "grouping.json").read_text()), published_grouping()
+    names = list(dict.fromkeys(row["grouping"] for row in measured))
+    cells = {(r["problem"], r["grouping"]): Cell(f"{r['groups']} / {r['evaluations']:,}", r["exact"]) for r in measured}
+    rows = [
+        [
+            problem.rpartition("-")[2].upper(),
+            str(paper[problem, "groups_actual"]),
+            *(cells.get((problem, name), "-") for name in names),
+            Cell(f"{paper[problem, 'groups_found']} / {paper[problem, 'grouping_evaluations']:,}", published=True),
+        ]
+        for problem in sorted({row["problem"] for row in measured}, key=natural)
+    ]
+    note = "A separable variable counts as a group. Bold: exactly the true groups. The last column is quoted."
+    return [Table("Groups / evaluations on CEC2010", ["Function", "True", *names, "CDECC Table 2"], rows, [note])]
+
+
+def optuna_sphere() -> list[Table]:
+    (part,) = parts("optuna-sphere")
+    found = {solver: np.median(part.errors(solver, part.problems[0])) for solver in part.solvers}
+    rows = [[s, scientific(found[s]), f"{found[s] / found['optuna:random']:.2g}"] for s in sorted(found, key=found.get)]
+    title = f"Shifted sphere, 20 parameters, 1,000 trials, median of {part.run_counts()}"
+    return [Table(title, ["Sampler", "Error", "Share of RandomSampler's"], rows)]
+
+
+BLOCKS: dict[str, Callable[[], list[Table]]] = {
+    "reproduction-summary": reproduction_summary,
+    "reproduction": reproduction,
+    "short-budget": short_budget,
+    "auto": auto,
+    "ablation": lambda: medians("ablation", lambda problem: problem.partition(":")[2].replace("_", " ")),
+    "readings": readings,
+    "grouping": grouping,
+    "optuna-sphere": optuna_sphere,
+    "speed-100000": lambda: speed_tables(json.loads((RESULTS / "speed-100000.json").read_text())),
+    "speed": lambda: speed_tables(json.loads((RESULTS / "speed.json").read_text())),
+}
+
+
+def filled(text: str) -> str:
+    return BLOCK.sub(lambda match: match[1] + "\n".join(map(to_markdown, BLOCKS[match[2]]())) + match[3], text)
+
+
+def draw() -> None:
+    (part,) = parts("cec2010-short")
+    solvers = ["auto", "mpgde", "lmdea", "cdecc", "scipy:lbfgsb", "scipy:de", "pymoo:de"]
+    shown = {"cec2010-f2": "separable Rastrigin", "cec2010-f9": "rotated elliptic groups", "cec2010-f20": "Rosenbrock"}
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    for ax, (problem, title) in zip(figure.subplots(1, len(shown)), shown.items()):
+        pictures.tidy(ax)
+        pictures.draw_convergence(ax, part, problem, solvers)
+        ax.set_title(f"{problem}: {title}", fontsize=10)
+    pictures.legend(figure, solvers)
+    figure.savefig(ROOT / "docs" / "convergence.png", dpi=110)
+
+
+if __name__ == "__main__":
+    for page in (ROOT / "docs").rglob("*.md"):
+        page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")
+    draw()
