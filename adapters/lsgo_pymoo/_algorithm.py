@@ -86,6 +86,7 @@ class Algorithm(Facade, PymooAlgorithm):
 
     def _setup(self, problem: Any, **options: Any) -> None:
         self._variables = read_variables(problem)
+        self._buffer = np.empty((0, 0))
         self._best: Any = None
         self._best_cost, self._uncounted, self._idle_tells = math.inf, 0, 0
         known, fresh = self._initial_points()
@@ -143,8 +144,7 @@ class Algorithm(Facade, PymooAlgorithm):
             super().next()
             return
         batch, wanted = self._ask(), ["F", "G", "H"]
-        points = self._variables.decode(batch.x)
-        given = self._variables.decode(batch.x.copy())  # the objective may write into it
+        points, given = self._variables.decode(self._kept_copy(batch.x)), self._variables.decode(batch.x)
         out = self.problem.evaluate(given, return_values_of=wanted, return_as_dictionary=True, algorithm=self)
         self.evaluator.n_eval += len(batch)
         self.off = evaluated = Evaluated(points, out, self.n_iter)
@@ -156,6 +156,13 @@ class Algorithm(Facade, PymooAlgorithm):
             self._post_advance()
         if self.termination.has_terminated():
             self.finalize()
+
+    def _kept_copy(self, x: Array) -> Array:
+        """Since the objective may write into `x`. Valid until the next batch: a fresh array costs page faults."""
+        if len(self._buffer) < len(x):
+            self._buffer = np.empty_like(x)
+        self._buffer[: len(x)] = x
+        return self._buffer[: len(x)]
 
     def _absorb(self, members: Population) -> None:
         if not len(members):
