@@ -137,6 +137,10 @@ def optuna_sphere() -> list[Table]:
     return [Table(title, ["Sampler", "Error", "Share of RandomSampler's"], rows)]
 
 
+def speed(name: str) -> list[Table]:
+    return speed_tables(json.loads((RESULTS / f"{name}.json").read_text()))
+
+
 BLOCKS: dict[str, Callable[[], list[Table]]] = {
     "reproduction-summary": reproduction_summary,
     "reproduction": reproduction,
@@ -146,8 +150,9 @@ BLOCKS: dict[str, Callable[[], list[Table]]] = {
     "readings": readings,
     "grouping": grouping,
     "optuna-sphere": optuna_sphere,
-    "speed-100000": lambda: speed_tables(json.loads((RESULTS / "speed-100000.json").read_text())),
-    "speed": lambda: speed_tables(json.loads((RESULTS / "speed.json").read_text())),
+    "speed": lambda: speed("speed"),
+    "speed-1000": lambda: speed("speed-1000"),
+    "speed-100000": lambda: speed("speed-100000"),
 }
 
 

@@ -29,6 +29,8 @@ lsgo bench --out readings --suite cec2010 --functions 14,16,17 --dim 50 --runs 1
 
 [ -e grouping.json ] || python ../../tools/measure_grouping.py
 [ -e speed.json ] || lsgo speed --seconds 0.3 --json > speed.json
+[ -e speed-1000.json ] || lsgo speed --dim 1000 --host native --host pymoo --host nevergrad --seconds 0.3 \
+    --repeats 3 --no-functions --json > speed-1000.json
 [ -e speed-100000.json ] || lsgo speed --dim 100000 --host native --no-functions --json \
     $(solvers mpgde rank-de ldecc-dg) > speed-100000.json
 

@@ -27,6 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--solver", action="append", help="one of our methods; may be repeated (default: all)")
     parser.add_argument("--host", action="append", choices=["native", *HOSTS], help="may be repeated (default: all)")
     parser.add_argument("--seconds", type=float, default=0.5, help="of CPU time for each measurement (default: 0.5)")
+    parser.add_argument(
+        "--repeats", type=options.count, default=1, help="time all solvers this often, and keep each best"
+    )
     parser.add_argument("--no-functions", action="store_true", help="leave out the timing of the benchmark functions")
     options.add_json(parser)
 
@@ -44,13 +47,14 @@ def run(arguments: argparse.Namespace) -> None:
     ]
     data: dict[str, Any] = {"machine": _machine(), "solvers": [], "functions": []}
     with progress_bars(shown=not arguments.json) as bars:
-        task = bars.add_task("solvers", total=len(cases), note="")
-        for solver, dim in cases:
-            microseconds, megabytes = _speed.solver_cost(solver, dim, seconds)
-            data["solvers"].append(
-                {"solver": solver, "dim": dim, "microseconds": round(microseconds, 2), "megabytes": round(megabytes, 1)}
-            )
+        task = bars.add_task("solvers", total=len(cases) * arguments.repeats, note="")
+        costs: dict[tuple[str, int], list[tuple[float, float]]] = {case: [] for case in cases}
+        for solver, dim in cases * arguments.repeats:  # in sweeps, so that a slow spell hits each only once
+            costs[solver, dim].append(_speed.solver_cost(solver, dim, seconds))
             bars.update(task, advance=1, note=f"{solver} at D = {dim}")
+    for (solver, dim), (microseconds, megabytes) in zip(costs, map(min, costs.values())):
+        figures = {"microseconds": round(microseconds, 2), "megabytes": round(megabytes, 1)}
+        data["solvers"].append({"solver": solver, "dim": dim, **figures})
     if not arguments.no_functions:
         for name, against, ours, other in _speed.function_costs(seconds / 2):
             data["functions"].append(
