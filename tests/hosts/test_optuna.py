@@ -14,6 +14,7 @@ from optuna.storages.journal import JournalFileBackend
 import lsgo_optuna
 from helpers import FIXTURES, ROOT, class_name, core_points, linked, small_settings, sphere
 from lsgo_optuna import DESampler, JADESampler
+from lsgo_optuna._ledger import Claim
 from lsgo_plugins import FallbackWarning
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -225,7 +226,11 @@ def test_processes_share_a_study_without_repeats(tmp_path, name):
     assert [worker.wait(120) for worker in workers] == [0, 0]
     assert len(np.unique(points(study), axis=0)) == 60
     serial = points(run(n_trials=20, sampler=JADESampler(seed=1, pop_size=20, search_space=space())))
-    assert {tuple(x) for x in serial} <= {tuple(x) for x in points(study)}
+    # A process that lags between claiming a point and confirming it may find that point given up.
+    claims = [Claim.of(trial) for trial in study.trials]
+    given_up = {claim.ticket for claim in claims if claim and claim.checksum is None}
+    evaluated = {tuple(x) for x in points(study)}
+    assert {ticket for ticket, x in enumerate(serial) if tuple(x) not in evaluated} <= given_up
 
 
 @pytest.mark.parametrize("change", ["settings", "version", "seed", "damage"])
