@@ -131,7 +131,7 @@ class Sampler(Facade, BaseSampler):
         if self._replay is not None and self._replay.stored == stored and self._replay.space == space:
             return self._replay
         if stored is None:
-            return self._begin(ledger, space, number)
+            return self._begin(ledger, space, number, replaces=False)
         try:
             plan = json.loads(stored)
             problems = [] if plan["version"] == VERSION else [f"its format version is {plan['version']}"]
@@ -145,13 +145,13 @@ class Sampler(Facade, BaseSampler):
             _warn("; ".join(problems))
         return self._begin(ledger, space, number)
 
-    def _begin(self, ledger: Ledger, space: SearchSpace, number: int) -> Replay:
+    def _begin(self, ledger: Ledger, space: SearchSpace, number: int, *, replaces: bool = True) -> Replay:
         """Store a new plan, which starts from the best trials so far."""
         encoding = encoding_of(space)
         completed = (trial for trial in ledger.finished if trial.state == TrialState.COMPLETE)
         best = heapq.nsmallest(_MOST_WARM_TRIALS, completed, key=lambda trial: (ledger.outcome(trial), trial.number))
         warm = [trial.number for trial in best if encoding.encode(trial.params) is not None]
-        is_first = not warm and ledger.stored_plan() is None
+        is_first = not warm and not replaces  # processes that start together then store the very same plan
         fitted = self.method._fitted(len(space), self._max_evals) if self._fits_population else self.method
         plan = {
             "version": VERSION,
