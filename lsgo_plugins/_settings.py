@@ -90,6 +90,10 @@ class Method:
         """About how many float64 a run keeps at its peak."""
         raise NotImplementedError
 
+    def _pop_size(self) -> int:
+        """The size of a generation. A method without one counts as having 50."""
+        return 50
+
     def _fitted(self, dim: int, budget: int) -> "Method":
         """This method with a population that a small budget can evolve."""
         return self

@@ -213,7 +213,7 @@ class Algorithm(Facade, PymooAlgorithm):
     @property
     def pop_size(self) -> int:
         """The method's; for one without a population, the evaluations that count as a full generation."""
-        return getattr(self.method, "pop_size", None) or getattr(self.method, "_pop_size", lambda: 50)()
+        return self.method._pop_size()
 
     @property
     def off(self) -> Population | None:

@@ -82,7 +82,7 @@ class Solver:
         seed = int(seed.randint(2**31)) if isinstance(seed, np.random.RandomState) else seed
         starts = space.read_points(x0, "x0", inside=False)
         starts[:, space.integer] = np.rint(starts[:, space.integer])  # as differential_evolution does
-        starts = np.vstack([starts, _initial_points(init, space, getattr(method, "pop_size", None) or 50, seed)])
+        starts = np.vstack([starts, _initial_points(init, space, method._pop_size(), seed)])
 
         user = _UserCallback(callback)
         callbacks: list[Any] = [user] if callback else []

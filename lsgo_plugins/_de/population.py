@@ -18,6 +18,9 @@ from lsgo_plugins._types import Array, Indices, Mask
 class PopulationMethod(Method):
     pop_size: int = whole(60, minimum=4)
 
+    def _pop_size(self) -> int:
+        return self.pop_size
+
     def _archive_size(self) -> int:
         return 0
 
