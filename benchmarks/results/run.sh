@@ -26,6 +26,8 @@ lsgo bench --out readings --suite cec2010 --functions 1,7 --max-evals 600000 --r
     $(solvers lmdea 'lmdea(scale_factor=0.6)')
 lsgo bench --out readings --suite cec2010 --functions 14,16,17 --dim 50 --runs 1 "${workers[@]}" \
     $(solvers lde 'lde(adapt_probability=True)')
+lsgo bench --out readings --suite cec2010 --functions 1,3 --dim 100 --runs 1 "${workers[@]}" \
+    $(solvers cdecc 'cdecc(members_per_variable=None)')
 
 [ -e grouping.json ] || python ../../tools/measure_grouping.py
 [ -e speed.json ] || lsgo speed --seconds 0.3 --json > speed.json

@@ -35,7 +35,7 @@ class CooperativeSearch(Search):
     """Its phases are "grouping", "start" (random points, for a first context), "turn" and "weighting"."""
 
     def __init__(self, task: Task, method: "CooperativeCoevolution") -> None:
-        self.task, self.method, self.optimizer = task, method, method._sub_optimizer()
+        self.task, self.method = task, method
         self.pop_size = method._pop_size()
         self.context = Context(task)
         self.nfev, self.phase = 0, "start"
@@ -147,9 +147,10 @@ class CooperativeSearch(Search):
         if group.context_seen != context.version and isinstance(search, PopulationSearch):
             search.forget_costs()  # costs from another context vector must never be compared with new ones
         elif search is None or group.context_seen != context.version:
-            members = self.rows[:, group.columns]
+            optimizer = self.method._sub_optimizer(len(group.columns))
+            members = self.rows[: optimizer._pop_size(), group.columns]
             budget = None if self.task.budget is None else max(evals, self.task.budget // len(self.groups))
-            search = self.optimizer._start(self.task.part(group.columns, context.x, context.cost, budget, members))
+            search = optimizer._start(self.task.part(group.columns, context.x, context.cost, budget, members))
         if isinstance(search, PopulationSearch) and isinstance(self.last_search, PopulationSearch):
             search.take_over(self.last_search)
         self.group, self.phase = group, "turn"
@@ -163,7 +164,7 @@ class CooperativeSearch(Search):
         gain = improvements(np.array(self.cost_before), np.array(self.context.cost))
         group.contribution = (group.contribution + float(gain)) / 2
         if isinstance(self.active, PopulationSearch):
-            self.rows[:, group.columns] = self.active.members
+            self.rows[: self.active.size, group.columns] = self.active.members
         if self.waiting:
             self._begin_turn(self.waiting.pop())
         elif self.method.schedule == "contribution" and self.extra_turns:

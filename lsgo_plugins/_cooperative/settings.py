@@ -15,7 +15,7 @@ from lsgo_plugins._settings import Method, flag, fraction, one_of, positive, rea
 
 GroupingSetting = str | Grouping | Iterable[Iterable[int]]
 _SCHEDULES = ("round-robin", "by-size", "contribution")
-_POP_SIZE_WITHOUT_POPULATION = 50  # sets the length of a turn for a sub-optimizer that has none
+_FEWEST_MEMBERS = 8  # every sub-optimizer can work with this many
 
 
 def _read_optimizer(name: str, value: Any) -> Method:
@@ -24,8 +24,8 @@ def _read_optimizer(name: str, value: Any) -> Method:
     return read_method(value, name)
 
 
-def _size_or_none(name: str, value: Any) -> int | None:
-    return None if value is None else read_whole(name, value, 1)
+def _size_or_none(default: int | None, minimum: int = 1) -> Any:
+    return setting(default, lambda name, value: None if value is None else read_whole(name, value, minimum))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,9 @@ class CooperativeCoevolution(Method):
             that these leave out count as separable.
         optimizer: Any method, by name or with its settings.
         pop_size: NP. If given, it replaces the sub-optimizer's own.
-        generations: The length of a turn. Shortened if the budget would not hold five cycles.
+        members_per_variable: If given, a group's population is at most this many times its size.
+        generations: The length of a turn, in evaluations of `pop_size` members. Shortened if the budget
+            would not hold five cycles.
         schedule: "round-robin" gives equal turns; "by-size" gives `generations` for each variable of
             a group; "contribution" gives half of all turns to the groups that gained most.
         group_size: The size of random groups, and of those that a fallback makes.
@@ -47,7 +49,7 @@ class CooperativeCoevolution(Method):
         weighting: Whether each cycle ends with DECC-G's adaptive weighting.
         grouping_share: The most that grouping may take of the budget. If it needs more, the run warns
             and falls back to recursive grouping or to random groups.
-        epsilon: The threshold of "dg".
+        epsilon: The threshold of "dg" and "fast-search", in the units of the objective.
         n_tests: N, how often "fast-search" tests a block.
         signs_only: True makes "fast-search" compare only signs. With `n_tests=10` that is the CDECC
             paper's text, which does not reproduce its table.
@@ -61,10 +63,11 @@ class CooperativeCoevolution(Method):
     grouping: GroupingSetting = setting("rdg", read_grouping)
     optimizer: str | Method = setting("sansde", _read_optimizer)
     pop_size: int | None = whole(None, minimum=4)
+    members_per_variable: int | None = _size_or_none(None, _FEWEST_MEMBERS)
     generations: int = whole(100, minimum=1)
     schedule: str = one_of(*_SCHEDULES)
     group_size: int = whole(100, minimum=1)
-    separable_group_size: int | None = setting(50, _size_or_none)
+    separable_group_size: int | None = _size_or_none(50)
     weighting: bool = flag(False)
     grouping_share: float = fraction(0.4)
     epsilon: float = positive(1e-3)
@@ -73,19 +76,22 @@ class CooperativeCoevolution(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._sub_optimizer()  # which checks that pop_size suits it
+        self._sub_optimizer(1)  # which checks that pop_size suits it
 
-    def _sub_optimizer(self) -> Method:
+    def _sub_optimizer(self, n_variables: int) -> Method:
         optimizer = _read_optimizer("optimizer", self.optimizer)
-        if self.pop_size is not None and isinstance(optimizer, PopulationMethod):
-            return dataclasses.replace(optimizer, pop_size=self.pop_size)
-        return optimizer
+        if not isinstance(optimizer, PopulationMethod):
+            return optimizer
+        pop_size = self._pop_size()
+        if self.members_per_variable is not None:
+            pop_size = min(pop_size, max(self.members_per_variable * n_variables, optimizer._smallest_pop_size()))
+        return dataclasses.replace(optimizer, pop_size=pop_size)
 
     def _pop_size(self) -> int:
-        return self.pop_size or getattr(self.optimizer, "pop_size", None) or _POP_SIZE_WITHOUT_POPULATION
+        return self.pop_size or _read_optimizer("optimizer", self.optimizer)._pop_size()
 
     def _numbers_held(self, dim: int) -> int:
-        return self._sub_optimizer()._numbers_held(dim) + (2 * self._pop_size() + 2 * batch_rows(dim)) * dim
+        return self._sub_optimizer(dim)._numbers_held(dim) + (2 * self._pop_size() + 2 * batch_rows(dim)) * dim
 
     def _fitted(self, dim: int, budget: int) -> Method:
         smallest = getattr(self.optimizer, "_smallest_pop_size", int)()
@@ -106,7 +112,8 @@ class CooperativeCoevolution(Method):
 class CDECC(CooperativeCoevolution):
     """CDECC (Ge et al.): the fast interdependence search, then cross-cluster DE in each group.
 
-    It has the settings of `CooperativeCoevolution`.
+    It has the settings of `CooperativeCoevolution`. The paper's text, which does not reproduce its
+    tables, is `CDECC(members_per_variable=None, signs_only=True, n_tests=10)`.
 
     Example:
         >>> CDECC(n_tests=5).optimizer.n_subpopulations
@@ -116,9 +123,10 @@ class CDECC(CooperativeCoevolution):
     name = "cdecc"
     grouping: GroupingSetting = setting("fast-search", read_grouping)
     optimizer: str | Method = setting("cross-cluster-de", _read_optimizer)
+    members_per_variable: int | None = _size_or_none(40, _FEWEST_MEMBERS)  # five sub-populations of eight
     generations: int = whole(10, minimum=1)
     schedule: str = one_of("by-size", *_SCHEDULES)
-    separable_group_size: int | None = setting(1, _size_or_none)
+    separable_group_size: int | None = _size_or_none(1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +142,7 @@ class DECCDG(CooperativeCoevolution):
 
     name = "decc-dg"
     grouping: GroupingSetting = setting("dg", read_grouping)
-    pop_size: int | None = setting(50, _size_or_none)
+    pop_size: int | None = _size_or_none(50)
     separable_group_size: int | None = whole(None, minimum=1)
 
 

@@ -14,14 +14,14 @@ from lsgo_plugins._types import Array, Indices, Mask, Rng
 class FastSearch(GroupSearch):
     """Tests x_i against a block at random points, and halves the blocks that it interacts with.
 
-    Each recruit searches for partners in its turn, so that indirect links are followed. With
-    `signs_only`, as in the paper's text, a block must reverse which of two x_i is better; otherwise
-    it is enough that it changes their difference.
+    Each recruit searches for partners in its turn, so that indirect links are followed. A block
+    interacts if it reverses which of two x_i is better, which is the paper's test, or if it changes
+    their difference by more than `epsilon`.
     """
 
-    def __init__(self, box: Box, rng: Rng, n_tests: int, signs_only: bool) -> None:
+    def __init__(self, box: Box, rng: Rng, n_tests: int, epsilon: float) -> None:
         super().__init__(box, rng)
-        self._n_tests, self._signs_only = n_tests, signs_only
+        self._n_tests, self._epsilon = n_tests, epsilon
         self._remaining = rng.permutation(box.dim)
         self._failures = 0  # tests in a row without an outcome
         self._begin_group()
@@ -51,9 +51,8 @@ class FastSearch(GroupSearch):
     def _interact(self, costs: Array) -> Mask:
         effects = costs[:, ::2] - costs[:, 1::2]
         error = round_off(self.box.dim) * np.abs(costs).sum(axis=1)
-        if self._signs_only:  # line 6
-            return (effects.min(axis=1) < -error) & (effects.max(axis=1) > error)
-        return np.abs(effects[:, 0] - effects[:, 1]) > error
+        reverses = (effects.min(axis=1) < -error) & (effects.max(axis=1) > error)  # line 6
+        return reverses | (np.abs(effects[:, 0] - effects[:, 1]) > np.maximum(error, self._epsilon))
 
     def weigh(self, costs: Array) -> None:
         blocks, costs = self._open_blocks(), costs.reshape(-1, 4)

@@ -37,7 +37,7 @@ def find_groups(
             grouping) or "fast-search" (the CDECC paper's).
         seed: For the random probes of "rdg" and "fast-search".
         max_evals: Stop before exceeding this; what is left is listed as `unresolved`.
-        epsilon: The threshold of "dg".
+        epsilon: The threshold of "dg" and "fast-search", in the units of the objective.
         n_tests: N, how often "fast-search" tests a block.
         signs_only: True makes "fast-search" compare only signs. With `n_tests=10` that is the paper's
             text, which misses most links.

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from helpers import BOX, Recorder, linked, small, sphere
+from lsgo_benchmarks import get_function
 from lsgo_plugins import (
     CDECC,
     DECCG,
@@ -51,6 +52,23 @@ def test_a_turn_varies_one_group_and_users_numbers_survive_fixed_variables():
         varied.add(tuple(np.flatnonzero(np.ptp(batch.x, axis=0))))
         run.tell(batch.ids, linked(batch.x))
     assert varied - {()} == {(1, 2, 3, 4, 5), (1, 2), (3, 4), (5,)}
+
+
+@pytest.mark.parametrize(("per_variable", "sizes"), [(40, {1: 40, 2: 80, 3: 100}), (None, {1: 100, 2: 100, 3: 100})])
+def test_small_groups_can_have_small_populations(per_variable, sizes):
+    run = Optimizer(CDECC(grouping=GROUPS, members_per_variable=per_variable), BOX, max_evals=10_000, seed=1)
+    largest = {}
+    while not run.done:
+        batch = run.ask()
+        varied = np.count_nonzero(np.ptp(batch.x, axis=0))
+        largest[varied] = max(largest.get(varied, 0), len(batch.x))
+        run.tell(batch.ids, linked(batch.x))
+    assert {size: largest[size] for size in sizes} == sizes
+
+
+def test_cdecc_settles_separable_variables_within_the_protocols_budget():
+    function = get_function("cec2010-f1", 10)
+    assert solve(CDECC(), function, function.bounds, function.budget).fun < 1e-12
 
 
 def test_the_result_has_the_groups_and_found_groups_can_be_reused():

@@ -57,6 +57,24 @@ def test_signs_see_through_a_monotone_transformation():
     assert find_groups(lambda x: x[0] * x[1], BOX[:2], "fast-search", signs_only=True, n_tests=10).groups == [[0, 1]]
 
 
+@pytest.mark.parametrize(("number", "evaluations"), [(3, 4000), (6, 5796), (11, 21_356), (16, 35_652)])
+def test_fast_search_takes_ackleys_function_apart_as_in_the_papers_table(number, evaluations):
+    function = get_function(f"cec2010-f{number}")
+    found = find_groups(function, function.bounds, "fast-search", vectorized=True)
+    assert (found.groups, found.separable) == (sorted(function.groups), function.separable)
+    assert found.nfev == pytest.approx(evaluations, rel=0.1)
+
+
+def test_below_epsilon_fast_search_sees_only_changes_of_sign():
+    def groups(function, **options):
+        return find_groups(lambda x: 1e-9 * function(x), BOX[:2], "fast-search", n_tests=10, **options).groups
+
+    def monotone(x):
+        return np.exp(x.sum() / 5)
+
+    assert (groups(np.prod), groups(monotone), groups(monotone, epsilon=1e-15)) == ([[0, 1]], [], [[0, 1]])
+
+
 @pytest.mark.filterwarnings("error")
 @given(
     st.sampled_from(GROUPINGS), st.sampled_from([np.nan, np.inf]), st.integers(0, 999), st.sampled_from([0.02, 0.2, 1])
