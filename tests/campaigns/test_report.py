@@ -8,6 +8,7 @@ from scipy import stats
 from lsgo_benchmarks import bench, report
 from lsgo_benchmarks._papers import reproduces
 from lsgo_benchmarks._report import statistics
+from lsgo_benchmarks._report.comparison import comparisons
 from lsgo_benchmarks._report.published import published, published_mean
 from lsgo_benchmarks._report.user_table import read_user_table
 
@@ -69,6 +70,14 @@ def test_a_report_in_all_formats_keeps_names_as_text(tmp_path, capsys):
         means = {row["algorithm"]: float(row["value"]) for row in csv.DictReader(file) if row["statistic"] == "mean"}
     assert means[f"'{HOSTILE}"] == next(run.error for run in runs if run.solver == HOSTILE)
     assert means["'@mine"] == 1500
+
+
+def test_a_solver_that_stopped_at_a_target_does_not_lose_to_one_that_went_on(tmp_path):
+    common = {"out": tmp_path, "problems": ["cec2008-f1"], "dim": 2, "max_evals": 3000, "runs": 4}
+    bench({"stopped": "de"}, target=1e-2, **common)
+    (part,) = comparisons(runs := bench({"went on": "de"}, **common))
+    assert max(run.error for run in runs if run.solver == "went on") < 1e-4
+    assert part.errors("stopped", "cec2008-f1") == part.errors("went on", "cec2008-f1") == [1e-2] * 4
 
 
 CLEAN = "algorithm,function,evaluations,value\nM\xfcller,1,120000,1234.5\nM\xfcller,2,120000,0.25\n"

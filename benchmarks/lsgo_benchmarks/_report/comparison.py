@@ -1,5 +1,6 @@
 """Runs that can be compared: those on one suite, at one dimension and budget."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,12 +19,6 @@ def natural(name: str) -> list[str | int]:
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
 
 
-def error_at(run: Run, evaluations: int) -> float:
-    """A run that stopped at its target is known only to be that good, so all such runs are equal."""
-    error = run.error_at(evaluations)
-    return error if run.target is None else max(error, run.target)
-
-
 @dataclass
 class Comparison:
     title: str
@@ -40,18 +35,22 @@ class Comparison:
         self.problems = sorted({run.problem for run in self.runs}, key=natural)
         self.dims = {run.problem: run.dim for run in self.runs}
         self.checkpoints = sorted({n for run in self.runs for n in run.checkpoints})
+        # A run that stopped at its target is known only to be that good, so all errors below it are equal.
+        self.floors = dict.fromkeys(self.problems, -math.inf)
+        for run in self.runs:
+            if run.target is not None and not run.failure:
+                self.floors[run.problem] = max(self.floors[run.problem], run.target)
 
     def of(self, solver: str, problem: str) -> list[Run]:
         return self._cells.get((solver, problem), [])
 
     def errors(self, solver: str, problem: str, evaluations: int | None = None) -> list[float]:
-        return [error_at(run, evaluations or self.budget) for run in self.of(solver, problem)]
+        return [max(run.error_at(evaluations or self.budget), self.floors[problem]) for run in self.of(solver, problem)]
 
     def curves(self, solver: str, problem: str) -> tuple[Array, Array]:
         """Evaluations, and a row of errors for each run."""
-        runs = self.of(solver, problem)
-        marks = [mark for mark, _ in runs[0].curve]
-        return np.array(marks), np.array([[error_at(run, mark) for mark in marks] for run in runs])
+        marks = [mark for mark, _ in self.of(solver, problem)[0].curve]
+        return np.array(marks), np.array([self.errors(solver, problem, mark) for mark in marks]).T
 
     def complete(self) -> tuple[list[str], list[str]]:
         """The solvers with any finished run, and the problems that all of them have finished."""

@@ -21,7 +21,7 @@ def short(problem: str, comparison: Comparison) -> str:
 def measured(comparison: Comparison, solver: str, problem: str, statistic: str, evaluations: int | None = None) -> str:
     if not (errors := comparison.errors(solver, problem, evaluations)):
         return "failed" if any((run.solver, run.problem) == (solver, problem) for run in comparison.failed) else "-"
-    floor = None if statistic == "std" else comparison.of(solver, problem)[0].target
+    floor = None if statistic == "std" else comparison.floors[problem]
     return scientific(statistics.summarize(errors)[statistic], floor)
 
 
