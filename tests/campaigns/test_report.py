@@ -80,6 +80,14 @@ def test_a_solver_that_stopped_at_a_target_does_not_lose_to_one_that_went_on(tmp
     assert part.errors("stopped", "cec2008-f1") == part.errors("went on", "cec2008-f1") == [1e-2] * 4
 
 
+def test_a_report_never_overwrites_the_table_that_it_reads(tmp_path):
+    bench(["de"], out=tmp_path, problems=["cec2008-f1"], dim=2, max_evals=100, runs=1)
+    (table := tmp_path / "report.csv").write_text("function,mine\n1,1e3\n")
+    with pytest.raises(ValueError, match="overwrite your table"):
+        report(tmp_path, with_tables=[table])
+    assert table.read_text() == "function,mine\n1,1e3\n"
+
+
 CLEAN = "algorithm,function,evaluations,value\nM\xfcller,1,120000,1234.5\nM\xfcller,2,120000,0.25\n"
 
 

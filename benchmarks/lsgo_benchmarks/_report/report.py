@@ -46,7 +46,10 @@ def report(
     if baseline is not None and baseline not in (names := {run.solver for run in runs}):
         raise ValueError(unknown("baseline", baseline, sorted(names)))
     console, parts, own = Console(quiet=quiet), comparisons(runs), []
+    target = Path(folder if out is None else out)
     for path in [with_tables] if isinstance(with_tables, str | Path) else with_tables:
+        if Path(path).resolve() == (target / "report.csv").resolve():
+            raise ValueError(f"The report would overwrite your table {path}. Rename it, or choose another folder.")
         own += _user_figures(path, parts, console)
     sections = [(part, _tables(part, part.matching(own), test, baseline)) for part in parts]
 
@@ -55,7 +58,6 @@ def report(
         for table in found:
             if not table.folded:
                 show(table, console)
-    target = Path(folder if out is None else out)
     target.mkdir(parents=True, exist_ok=True)
     numbers = [row for part in parts for row in tables.summary_rows(part, part.matching([*own, *published()]))]
     versions = sorted({f"{name} {version}" for run in runs for name, version in run.versions.items()})
