@@ -1,6 +1,7 @@
 """Forgiving look-up of names, with suggestions for mistyped ones."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -17,3 +18,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
         return f"{message} Did you mean {' or '.join(repr(spelled[match]) for match in close)}?"
     options = list(spelled.values())
     return f"{message} Choose from: {', '.join(options[:30])}{', ...' if len(options) > 30 else ''}."
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A key that sorts x2 before x10."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))], name

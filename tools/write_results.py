@@ -15,10 +15,11 @@ from lsgo_benchmarks import load_results
 from lsgo_benchmarks._cli.speed import speed_tables
 from lsgo_benchmarks._papers import PAPERS, SOLVED, against_paper, standing
 from lsgo_benchmarks._report import pictures, tables
-from lsgo_benchmarks._report.comparison import Comparison, comparisons, natural
+from lsgo_benchmarks._report.comparison import Comparison, comparisons
 from lsgo_benchmarks._report.published import published, published_grouping
 from lsgo_benchmarks._report.table import Cell, Table, scientific, to_markdown
 from lsgo_benchmarks._suites.catalog import SUITES
+from lsgo_plugins._names import natural_order
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "benchmarks" / "results"
@@ -123,7 +124,7 @@ def grouping() -> list[Table]:
             *(cells.get((problem, name), "-") for name in names),
             Cell(f"{paper[problem, 'groups_found']} / {paper[problem, 'grouping_evaluations']:,}", published=True),
         ]
-        for problem in sorted({row["problem"] for row in measured}, key=natural)
+        for problem in sorted({row["problem"] for row in measured}, key=natural_order)
     ]
     note = "A separable variable counts as a group. Bold: exactly the true groups. The last column is quoted."
     return [Table("Groups / evaluations on CEC2010", ["Function", "True", *names, "CDECC Table 2"], rows, [note])]

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from lsgo_optuna._space import SearchSpace, natural_order
+from lsgo_optuna._space import SearchSpace
+from lsgo_plugins._names import natural_order
 
 VERSION = 1
 PLAN_KEY = "lsgo:plan"
@@ -76,7 +77,7 @@ class Ledger:
 
     def _note_completed(self, trial: FrozenTrial) -> None:
         own, outcome = trial.distributions, self.outcome(trial)
-        if self.common_space is None:
+        if self.common_space is None:  # sorted, so that neighbouring variables stay neighbours on every storage
             self.common_space = {name: own[name] for name in sorted(own, key=natural_order) if not own[name].single()}
         elif any(own.get(name) != known for name, known in self.common_space.items()):
             self.common_space = {name: known for name, known in self.common_space.items() if own.get(name) == known}

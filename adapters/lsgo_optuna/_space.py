@@ -1,6 +1,5 @@
 """Optuna's distributions in the core's encoding."""
 
-import re
 from collections.abc import Mapping
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -21,8 +20,3 @@ def _variable(name: str, distribution: BaseDistribution) -> Number | Category:
         integer = isinstance(distribution, IntDistribution)
         return Number(distribution.low, distribution.high, distribution.log, distribution.step, integer)
     raise ValueError(f"The parameter {name!r} needs a float, int or categorical distribution, not {distribution!r}.")
-
-
-def natural_order(name: str) -> tuple[list[str | int], str]:
-    """x2 before x10, so that neighbouring variables stay neighbours on every storage."""
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))], name

@@ -1,7 +1,6 @@
 """Runs that can be compared: those on one suite, at one dimension and budget."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,12 +10,8 @@ import numpy as np
 from lsgo_benchmarks._campaign.store import Run
 from lsgo_benchmarks._report.published import Figure
 from lsgo_benchmarks._suites.catalog import locate
-from lsgo_plugins._names import normalize
+from lsgo_plugins._names import natural_order, normalize
 from lsgo_plugins._types import Array
-
-
-def natural(name: str) -> list[str | int]:
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
 
 
 @dataclass
@@ -31,8 +26,8 @@ class Comparison:
         for run in self.runs:
             if not run.failure:
                 self._cells[run.solver, run.problem].append(run)
-        self.solvers = sorted({run.solver for run in self.runs}, key=natural)
-        self.problems = sorted({run.problem for run in self.runs}, key=natural)
+        self.solvers = sorted({run.solver for run in self.runs}, key=natural_order)
+        self.problems = sorted({run.problem for run in self.runs}, key=natural_order)
         self.dims = {run.problem: run.dim for run in self.runs}
         self.checkpoints = sorted({n for run in self.runs for n in run.checkpoints})
         # A run that stopped at its target is known only to be that good, so all errors below it are equal.
