@@ -104,13 +104,20 @@ def medians(folder: str, name: Callable[[str], str] = str) -> list[Table]:
 
 def readings() -> list[Table]:
     rows = [
-        [solver, problem, str(part.dims[problem]), f"{part.budget:,}", tables.measured(part, solver, problem, "mean")]
+        [
+            solver,
+            problem,
+            str(part.dims[problem]),
+            f"{part.budget:,}",
+            str(len(runs)),
+            tables.measured(part, solver, problem, "mean"),
+        ]
         for part in parts("readings")
         for problem in part.problems
         for solver in part.solvers
-        if part.of(solver, problem)
+        if (runs := part.of(solver, problem))
     ]
-    return [Table("One run each", ["Solver", "Function", "D", "Evaluations", "Error"], rows)]
+    return [Table("Readings compared", ["Solver", "Function", "D", "Evaluations", "Runs", "Mean error"], rows)]
 
 
 def grouping() -> list[Table]:

@@ -28,6 +28,10 @@ lsgo bench --out readings --suite cec2010 --functions 14,16,17 --dim 50 --runs 1
     $(solvers lde 'lde(adapt_probability=True)')
 lsgo bench --out readings --suite cec2010 --functions 1,3 --dim 100 --runs 1 "${workers[@]}" \
     $(solvers cdecc 'cdecc(members_per_variable=None)')
+lsgo bench --out readings --suite soco2011 --functions 2,10,13 --dim 100 --runs 5 "${workers[@]}" \
+    $(solvers rank-gade 'rank-gade(differences=1)')
+lsgo bench --out readings --suite soco2011 --functions 9 --dim 100 --runs 1 "${workers[@]}" \
+    $(solvers gade 'gade(differences=2)')
 
 [ -e grouping.json ] || python ../../tools/measure_grouping.py
 [ -e speed.json ] || lsgo speed --seconds 0.3 --json > speed.json

@@ -25,6 +25,7 @@ class GaDE(PopulationMethod):
         scale_factor: F_m at the start.
         crossover_rate: CR_m at the start.
         best_share: p, the share of members that current-to-pbest moves towards.
+        differences: How many difference vectors current-to-pbest adds, 1 or 2.
         adaptation_rate: c.
         scale_spread: The scale of the Cauchy law of F.
         learning_period: Generations between updates of the strategy's probability.
@@ -40,11 +41,23 @@ class GaDE(PopulationMethod):
     scale_factor: float = positive(0.5, high=1)
     crossover_rate: float = fraction(0.9)
     best_share: float = positive(0.2, high=1)
+    differences: int = one_of(1, 2)
     adaptation_rate: float = fraction(0.1)
     scale_spread: float = positive(0.2, high=1)
     learning_period: int = whole(50, minimum=1)
     ranking: str | None = one_of(None, *RANKINGS)
     bound_repair: str = one_of(*REPAIRS)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pop_size < (needed := self._smallest_pop_size()):
+            raise ValueError(
+                f"pop_size must be at least {needed} with differences={self.differences}, not {self.pop_size}. "
+                "Raise it, or set differences=1."
+            )
+
+    def _smallest_pop_size(self) -> int:
+        return 2 + 2 * self.differences  # a member, its base, and two partners for each difference
 
     def _start(self, task: Task) -> Search:
         return GaDESearch(task, self)
@@ -54,12 +67,16 @@ class GaDE(PopulationMethod):
 class RankGaDE(GaDE):
     """rank-GaDE (Guo, Li and Gong): `GaDE` with partners picked by the quadratic `ranking`.
 
+    Ranked partners cost diversity, so it also has `differences=2`, which fits the paper's tables better.
+    `RankGaDE(differences=1)` differs from `GaDE` in the ranking alone.
+
     Example:
         >>> RankGaDE().ranking
         'quadratic'
     """
 
     name = "rank-gade"
+    differences: int = one_of(2, 1)
     ranking: str | None = one_of(*RANKINGS, None)
 
 
@@ -68,18 +85,20 @@ class GaDESearch(PopulationSearch):
         super().__init__(task, method, method.bound_repair)
         self.method = method
         self.mean_scale, self.mean_rate = method.scale_factor, method.crossover_rate
-        self.partners = Partners(self.rng, self.size, "++-", method.ranking)
+        self.partners = Partners(self.rng, self.size, "+" + "+-" * method.differences, method.ranking)
         self.strategy = StrategyChoice(method.learning_period)
 
     def breed(self) -> Proposal:
         self.scales = cauchy_scales(self.rng, self.mean_scale, self.size, self.method.scale_spread)
         self.rates = truncated_normal(self.rng, self.mean_rate, self.size)
-        r1, r2, r3 = self.partners.draw(self.costs)
+        r1, r2, r3, *more = self.partners.draw(self.costs)
         pbest = draw_among_best(self.rng, self.costs, self.method.best_share)
-        rand = self.strategy.draw(self.rng, self.size)  # rand/1, or else current-to-pbest/1
+        rand = self.strategy.draw(self.rng, self.size)  # rand/1, or else current-to-pbest
         towards = Difference(np.where(rand, 1.0, self.scales), np.where(rand, r1, pbest))  # rand/1 goes all the way
-        mutation = Mutation(towards, Difference(self.scales, r2, r3))
-        return self.cross.exponential(self.pool, self.everyone, mutation, self.rates)
+        terms = [towards, Difference(self.scales, r2, r3)]
+        if more:
+            terms.append(Difference(self.scales * ~rand, *more))
+        return self.cross.exponential(self.pool, self.everyone, Mutation(*terms), self.rates)
 
     def select(self, trials: Proposal, costs: Array) -> None:
         won, gains = costs <= self.costs, improvements(self.costs, costs)

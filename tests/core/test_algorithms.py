@@ -5,7 +5,7 @@ import pytest
 
 from helpers import BOX, finish, linked, sphere
 from lsgo_benchmarks import get_function
-from lsgo_plugins import DE, GODE, JADE, LDE, MPGDE, CrossClusterDE, GaDE, LMDEa, Optimizer, SaNSDE, minimize
+from lsgo_plugins import DE, GODE, JADE, LDE, MPGDE, CrossClusterDE, GaDE, LMDEa, Optimizer, RankGaDE, SaNSDE, minimize
 from lsgo_plugins._registry import method_class
 
 
@@ -97,6 +97,22 @@ def test_rank_de_beats_de_as_in_the_paper():
         minimize(function, function.bounds, m, max_evals=100_000, seed=1, vectorized=True) for m in ("de", "rank-de")
     )
     assert ranked.fun < plain.fun / 3
+
+
+def test_with_one_difference_rank_gade_is_gade_with_a_ranking():
+    def points(method):
+        return finish(Optimizer(method, BOX, max_evals=600, seed=1), sphere)
+
+    np.testing.assert_array_equal(points(RankGaDE(differences=1)), points(GaDE(ranking="quadratic")))
+    assert not np.array_equal(points(RankGaDE()), points(GaDE(ranking="quadratic")))
+
+
+@pytest.mark.parametrize(("differences", "smallest"), [(1, 4), (2, 6)])
+def test_rank_gade_runs_with_its_smallest_population_and_refuses_less(differences, smallest):
+    method = RankGaDE(differences=differences, pop_size=smallest)
+    assert minimize(sphere, BOX, method, max_evals=200, seed=1, vectorized=True).nfev == 200
+    with pytest.raises(ValueError, match=f"pop_size must be .*at least {smallest}"):
+        RankGaDE(differences=differences, pop_size=smallest - 1)
 
 
 def test_overflow_in_most_of_the_box_is_escaped():
