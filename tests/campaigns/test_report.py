@@ -9,7 +9,9 @@ from lsgo_benchmarks import bench, report
 from lsgo_benchmarks._papers import reproduces
 from lsgo_benchmarks._report import statistics
 from lsgo_benchmarks._report.comparison import comparisons
+from lsgo_benchmarks._report.latex import PAGE_CHARACTERS, PAGE_ROWS, latex_section
 from lsgo_benchmarks._report.published import published, published_mean
+from lsgo_benchmarks._report.table import Table
 from lsgo_benchmarks._report.user_table import read_user_table
 
 HOSTILE = "=1+1 <script>x</script> \\input{a}_$[b]|"
@@ -70,6 +72,21 @@ def test_a_report_in_all_formats_keeps_names_as_text(tmp_path, capsys):
         means = {row["algorithm"]: float(row["value"]) for row in csv.DictReader(file) if row["statistic"] == "mean"}
     assert means[f"'{HOSTILE}"] == next(run.error for run in runs if run.solver == HOSTILE)
     assert means["'@mine"] == 1500
+
+
+@pytest.mark.parametrize(("height", "width"), [(0, 1), (3, 2), (51, 5), (300, 30)])
+def test_latex_cuts_a_table_to_the_page_and_loses_no_figure(height, width):
+    rows = [[f"F{r}", f"solver {r}", *(f"{r}.{c}e+00" for c in range(width))] for r in range(height)]
+    table = Table("Errors", ["Function", "Solver", *map(str, range(width))], rows, ["A note."], name_columns=2)
+    text, found = latex_section("Suite", [table]), []
+    for piece in re.findall(r"\\toprule\n(.*?)\\bottomrule", text, re.DOTALL):
+        header, *lines = (line.removesuffix(r" \\").split(" & ") for line in piece.splitlines() if "&" in line)
+        assert len(lines) <= PAGE_ROWS
+        assert all(len("  ".join(line)) <= PAGE_CHARACTERS for line in lines)
+        found += [(*line[:2], name, figure) for line in lines for name, figure in zip(header[2:], line[2:])]
+    assert sorted(found) == sorted((*row[:2], str(c), row[2 + c]) for row in rows for c in range(width))
+    assert text.count("A note.") == 1
+    assert max(held.count(r"\begin{table}") for held in text.split(r"\clearpage")) <= 18  # what any LaTeX can hold
 
 
 def test_a_solver_that_stopped_at_a_target_does_not_lose_to_one_that_went_on(tmp_path):

@@ -10,8 +10,9 @@ from rich.text import Text
 from lsgo_benchmarks._campaign.store import load_results
 from lsgo_benchmarks._report import tables
 from lsgo_benchmarks._report.comparison import Comparison, comparisons
+from lsgo_benchmarks._report.latex import latex_section
 from lsgo_benchmarks._report.published import Figure, published
-from lsgo_benchmarks._report.table import Table, latex_text, markdown_text, show, to_csv, to_latex, to_markdown
+from lsgo_benchmarks._report.table import Table, markdown_text, show, to_csv, to_markdown
 from lsgo_benchmarks._report.user_table import read_user_table
 from lsgo_plugins._files import write_atomically
 from lsgo_plugins._names import normalize, unknown
@@ -66,9 +67,7 @@ def report(
         "md": "\n".join(
             f"## {markdown_text(p.title)}\n\n" + "\n".join(map(to_markdown, found)) for p, found in sections
         ),
-        "tex": "\n".join(
-            f"\\subsection*{{{latex_text(p.title)}}}\n" + "\n".join(map(to_latex, found)) for p, found in sections
-        ),
+        "tex": "\n".join(latex_section(part.title, found) for part, found in sections),
         "html": _page(f"Results of {Path(folder).resolve().name}", sections, ", ".join(versions)),
     }
     for suffix, content in contents.items():

@@ -1,4 +1,4 @@
-"""One kind of table, and its five renderings. Whatever a cell says stays text in each of them."""
+"""One kind of table, for the terminal, Markdown and CSV. Whatever a cell says stays text in each of them."""
 
 import csv
 import io
@@ -11,10 +11,6 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
-
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-          ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\u2020": r"\dag{}",
-          **{mark: f"\\{mark}" for mark in "&%$#_{}"}}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,7 @@ class Table:
     rows: Sequence[Sequence[Cell | str]]
     notes: list[str] = field(default_factory=list)
     folded: bool = False  # a detail, which the page folds away and the terminal leaves out
+    name_columns: int = 1  # how many columns it takes to say which row this is
 
     def cells(self) -> list[list[Cell]]:
         """The header first."""
@@ -46,22 +43,27 @@ def scientific(value: float | None, floor: float | None = None) -> str:
     return "0" if value == 0 else f"{value:.2e}"
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def column_pages(widths: Sequence[int], room: int, name_columns: int) -> list[list[int]]:
+    """The columns in groups that fit the room, each of which begins with the columns that name a row."""
+    pages = [list(range(name_columns))]
+    for k in range(name_columns, len(widths)):
+        if len(pages[-1]) > name_columns and sum(widths[column] for column in (*pages[-1], k)) > room:
+            pages.append(list(range(name_columns)))
+        pages[-1].append(k)
+    return pages
 
 
 def show(table: Table, console: Console) -> None:
     """Columns that do not fit go on below, so that no figure is ever cut."""
-    cells = [[Text(_one_line(c.text), "bold" * c.best or "italic" * c.published) for c in row] for row in table.cells()]
+    cells = [[Text(one_line(c.text), "bold" * c.best or "italic" * c.published) for c in row] for row in table.cells()]
     widths = [2 + max(*(len(word) for word in ["", *head.plain.split()]), *(len(row[k]) for row in cells[1:]), 1)
               for k, head in enumerate(cells[0])]  # fmt: skip
-    pages: list[list[int]] = [[0]]
-    for k in range(1, len(widths)):
-        if len(pages[-1]) > 1 and sum(widths[column] + 1 for column in (*pages[-1], k)) > console.width:
-            pages.append([0])
-        pages[-1].append(k)
-    console.print(Text(_one_line(table.title), "bold"))
-    for page in pages:
+    console.print(Text(one_line(table.title), "bold"))
+    for page in column_pages([width + 1 for width in widths], console.width, table.name_columns):
         rendered = RichTable(box=box.SIMPLE_HEAD, show_edge=False)
         for k in page:
             rendered.add_column(cells[0][k], justify="right" if k else "left", overflow="fold", width=widths[k] - 2)
@@ -70,13 +72,13 @@ def show(table: Table, console: Console) -> None:
         console.print(rendered)
         console.print()
     for note in table.notes:
-        console.print(Text(_one_line(note), "dim"))
+        console.print(Text(one_line(note), "dim"))
     if table.notes:
         console.print()
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]|&$~]|<(?=[A-Za-z/!?]))", r"\\\1", _one_line(text))
+    return re.sub(r"([\\`*_\[\]|&$~]|<(?=[A-Za-z/!?]))", r"\\\1", one_line(text))
 
 
 def to_markdown(table: Table) -> str:
@@ -87,30 +89,6 @@ def to_markdown(table: Table) -> str:
     header, *rows = ([render(cell) for cell in row] for row in table.cells())
     lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] + ["--:"] * (len(header) - 1), *rows)]
     return "\n\n".join([f"**{markdown_text(table.title)}**", "\n".join(lines), *map(markdown_text, table.notes)]) + "\n"
-
-
-def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in _one_line(text))
-
-
-def to_latex(table: Table) -> str:
-    """Needs the package booktabs."""
-
-    def render(cell: Cell) -> str:
-        text = latex_text(cell.text)
-        return rf"\textbf{{{text}}}" if cell.best else rf"\textit{{{text}}}" if cell.published else text
-
-    header, *rows = (" & ".join(map(render, row)) + r" \\" for row in table.cells())
-    caption = latex_text(" ".join([f"{table.title}.", *table.notes]))
-    opening = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{caption}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
-    ]
-    return "\n".join(
-        [*opening, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
-    )
 
 
 def to_csv(rows: Sequence[Sequence[object]]) -> str:

@@ -87,9 +87,8 @@ def details(comparison: Comparison, evaluations: int) -> Table:
         for solver in comparison.solvers
         if (runs := comparison.of(solver, problem))
     ]
-    return Table(
-        f"All statistics at {evaluations:,} evaluations", ["Function", "Solver", "Runs", *STATISTICS], rows, folded=True
-    )
+    header = ["Function", "Solver", "Runs", *STATISTICS]
+    return Table(f"All statistics at {evaluations:,} evaluations", header, rows, folded=True, name_columns=2)
 
 
 def ranking_of(comparison: Comparison) -> tuple[list[str], statistics.Ranking] | None:
@@ -146,7 +145,9 @@ def failures(comparison: Comparison) -> Table:
     counts = Counter((run.solver, run.problem, run.failure or "") for run in comparison.failed)
     rows = [[solver, short(problem, comparison), str(count)] for (solver, problem, _), count in counts.items()]
     reasons = list(dict.fromkeys(f"{solver}: {reason}" for solver, _, reason in counts))
-    return Table("Failed runs, left out of all figures", ["Solver", "Function", "Runs"], rows, reasons[:20])
+    return Table(
+        "Failed runs, left out of all figures", ["Solver", "Function", "Runs"], rows, reasons[:20], name_columns=2
+    )
 
 
 def summary_rows(comparison: Comparison, figures: Sequence[Figure]) -> list[list[object]]:

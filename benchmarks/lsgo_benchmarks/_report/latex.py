@@ -1,0 +1,63 @@
+"""Tables as LaTeX floats, cut to fit a page of the article class. They need the package booktabs."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from lsgo_benchmarks._report.table import Cell, Table, column_pages, one_line
+
+_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+            ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\u2020": r"\dag{}",
+            **{mark: f"\\{mark}" for mark in "&%$#_{}"}}  # fmt: skip
+PAGE_ROWS = 50
+PAGE_CHARACTERS = 86
+_FLOATS_HELD = 12  # LaTeX stops with an error when too many floats wait for a page
+
+
+def _escape(text: str) -> str:
+    return "".join(_ESCAPES.get(character, character) for character in one_line(text))
+
+
+def _render(cell: Cell) -> str:
+    text = _escape(cell.text)
+    return rf"\textbf{{{text}}}" if cell.best else rf"\textit{{{text}}}" if cell.published else text
+
+
+def _pieces(table: Table) -> list[list[list[Cell]]]:
+    """Each has its header first. Rows are shared out evenly, so that no piece is a lone row."""
+    header, *rows = cells = table.cells()
+    widths = [2 + max(len(cell.text) for cell in column) for column in zip(*cells)]
+    height = math.ceil(len(rows) / math.ceil(len(rows) / PAGE_ROWS)) if rows else 1
+    return [
+        [[row[k] for k in columns] for row in (header, *rows[top : top + height])]
+        for columns in column_pages(widths, PAGE_CHARACTERS, table.name_columns)
+        for top in range(0, len(rows) or 1, height)
+    ]
+
+
+def _floats(table: Table) -> Iterator[str]:
+    pieces = _pieces(table)
+    for number, piece in enumerate(pieces, start=1):
+        header, *rows = (" & ".join(map(_render, row)) + r" \\" for row in piece)
+        part = f", part {number} of {len(pieces)}" * (len(pieces) > 1)
+        notes = [rf"\par\smallskip\raggedright {_escape(note)}" for note in table.notes if number == len(pieces)]
+        alignment = ("l" * table.name_columns).ljust(len(piece[0]), "r")
+        yield "\n".join(
+            [
+                r"\begin{table}[!htbp]",
+                rf"\caption{{{_escape(table.title)}{part}.}}",
+                r"\smallskip\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+                rf"\begin{{tabular}}{{{alignment}}}",
+                *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+                r"\end{tabular}",
+                *notes,
+                r"\end{table}",
+            ]
+        )
+
+
+def latex_section(title: str, tables: Sequence[Table]) -> str:
+    floats = [text for table in tables for text in _floats(table)]
+    blocks = [rf"\subsection*{{{_escape(title)}}}"]
+    for first in range(0, len(floats), _FLOATS_HELD):
+        blocks += [*floats[first : first + _FLOATS_HELD], r"\clearpage"]
+    return "\n\n".join(blocks) + "\n"
