@@ -8,7 +8,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -26,6 +26,7 @@ _NEEDS = {"pygmo": ("pygmo",), "nevergrad": ("nevergrad",), "optuna:": ("optuna"
 _GROUP_SIZE = 50
 _WARM_UP = 400  # evaluations: two of the largest populations
 _BUDGET_PER_VARIABLE = 3000
+_Figures = TypeVar("_Figures")
 
 
 def is_installed(solver: str) -> bool:
@@ -102,7 +103,7 @@ def _measure(solver: str, dim: int, seconds: float) -> tuple[float, float]:
         return timed.microseconds, tracemalloc.get_traced_memory()[1] / 2**20
 
 
-def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_fresh_process(function: Callable[..., _Figures], *arguments: Any) -> _Figures:
     """What a solver costs depends on the state of the allocator, which an earlier solver would change."""
     method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
     context = multiprocessing.get_context(method)
