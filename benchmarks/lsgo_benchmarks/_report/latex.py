@@ -22,10 +22,15 @@ def _render(cell: Cell) -> str:
     return rf"\textbf{{{text}}}" if cell.best else rf"\textit{{{text}}}" if cell.published else text
 
 
+def _width(text: str) -> int:
+    """In digits. A capital is about half as wide again."""
+    return len(text) + sum(map(str.isupper, text)) // 2
+
+
 def _pieces(table: Table) -> list[list[list[Cell]]]:
     """Each has its header first. Rows are shared out evenly, so that no piece is a lone row."""
     header, *rows = cells = table.cells()
-    widths = [2 + max(len(cell.text) for cell in column) for column in zip(*cells)]
+    widths = [2 + max(_width(cell.text) for cell in column) for column in zip(*cells)]
     height = math.ceil(len(rows) / math.ceil(len(rows) / PAGE_ROWS)) if rows else 1
     return [
         [[row[k] for k in columns] for row in (header, *rows[top : top + height])]
