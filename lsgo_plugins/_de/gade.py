@@ -18,7 +18,7 @@ from lsgo_plugins._types import Array
 
 @dataclass(frozen=True, kw_only=True)
 class GaDE(PopulationMethod):
-    """DE with generalized adaptation: F, CR and the strategy follow the size of their gains.
+    """DE with generalized adaptation: F and CR follow the size of their gains, and the strategy its successes.
 
     Args:
         pop_size: NP.
