@@ -28,6 +28,8 @@ lsgo bench --out readings --suite cec2010 --functions 14,16,17 --dim 50 --runs 1
     $(solvers lde 'lde(adapt_probability=True)')
 lsgo bench --out readings --suite cec2010 --functions 1,3 --dim 100 --runs 1 "${workers[@]}" \
     $(solvers cdecc 'cdecc(members_per_variable=None)')
+lsgo bench --out readings --problem cec2008-f3 --problem cec2008-f7 --problem cec2010-f20 --runs 1 "${workers[@]}" \
+    $(solvers 'cdecc(signs_only=True)')
 lsgo bench --out readings --suite soco2011 --functions 2,10,13 --dim 100 --runs 5 "${workers[@]}" \
     $(solvers rank-gade 'rank-gade(differences=1)')
 lsgo bench --out readings --suite soco2011 --functions 9 --dim 100 --runs 1 "${workers[@]}" \
