@@ -26,12 +26,25 @@ _NEEDS = {"pygmo": ("pygmo",), "nevergrad": ("nevergrad",), "optuna:": ("optuna"
 _GROUP_SIZE = 50
 _WARM_UP = 400  # evaluations: two of the largest populations
 _BUDGET_PER_VARIABLE = 3000
+_NAP, _MOST_NAPS = 0.05, 40  # seconds; BLAS threads rest after about 0.1
 _Figures = TypeVar("_Figures")
 
 
 def is_installed(solver: str) -> bool:
     needs = [package for word, packages in _NEEDS.items() if word in solver for package in packages]
     return all(importlib.util.find_spec(package) for package in needs)
+
+
+@contextlib.contextmanager
+def _one_busy_thread() -> Iterator[None]:
+    """Limiting BLAS wakes its threads, which spin for a moment. That CPU time must not count as a solver's."""
+    with threadpool_limits(1):
+        for _ in range(_MOST_NAPS):
+            before = time.process_time()
+            time.sleep(_NAP)
+            if time.process_time() - before < _NAP / 10:
+                break
+        yield
 
 
 class _Stopwatch:
@@ -96,7 +109,7 @@ def _measure(solver: str, dim: int, seconds: float) -> tuple[float, float]:
         return stopwatch
 
     warnings.simplefilter("ignore")
-    with threadpool_limits(1):
+    with _one_busy_thread():
         timed = run(seconds, _WARM_UP // 10 if one_by_one else _WARM_UP)
         tracemalloc.start()  # it slows Python down, so memory gets a run of its own, of a length that fills archives
         run(0.0, 10 if one_by_one else min(timed.evaluations // 2, 10 * _WARM_UP))
@@ -131,7 +144,7 @@ def _function_times(name: str, one_group: bool, seconds: float) -> tuple[float, 
     function = get_function(name)
     low, high = function.bounds[0]
     batches = np.random.default_rng(0).uniform(low, high, (3, 200, function.dim))
-    with threadpool_limits(1):
+    with _one_busy_thread():
         whole = _time_on(function, batches, seconds)
         if not one_group:
             return whole, _time_on(transcription(function.number), batches, seconds)
