@@ -1,6 +1,7 @@
 """Reading text files as people really save them."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -11,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LARGEST_FILE = 50 * 2**20
+# Only these are made plain: doing so for all would change names, and read a superscript power as more digits.
+_WIDE_OR_SPACE = re.compile(r"[\xa0\u2000-\u200a\u202f\u205f\u3000\uff01-\uff5e]+")
 
 
 def read_text(path: Path, *, legacy: str | None = None) -> str:
@@ -31,5 +34,5 @@ def read_text(path: Path, *, legacy: str | None = None) -> str:
                 "Save it as 'CSV UTF-8'."
             ) from None
         text = raw.decode(legacy)
-    text = unicodedata.normalize("NFKC", text)  # no-break spaces and full-width digits become plain ones
+    text = _WIDE_OR_SPACE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), unicodedata.normalize("NFC", text))
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-").rstrip("\x1a")

@@ -132,6 +132,12 @@ def test_a_users_table_as_spreadsheets_save_it(tmp_path, content):
     ]
 
 
+def test_a_users_table_keeps_the_symbols_in_its_names(tmp_path):
+    name = "(\xb5+1)-DE\xb2 \u2116 3"
+    (path := tmp_path / "t.csv").write_text(f"function,{name}\n1,5\n", encoding="utf-8")
+    assert [figure.algorithm for figure in read_user_table(path)] == [name]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -141,6 +147,7 @@ def test_a_users_table_as_spreadsheets_save_it(tmp_path, content):
         (b"function;a\n1;1,5\n2;1.5\n", "mixes decimal marks"),
         (b"function,a\n1,1,5\n", "line 2.*more cells"),
         (b"function,a\n1,oops\n", "line 2.*not a number"),
+        ("function,a\n1,10\xb3\n".encode(), "line 2.*not a number"),
         (b"function,a\n1,1\n1,2\n", "line 3.*second value"),
         (b"a,b\n1,2\n", "column called function"),
         (b"", "column called function"),
