@@ -42,7 +42,7 @@ lsgo bench --out readings --suite soco2011 --functions 9 --dim 100 --runs 1 "${w
 [ -e speed-100000.json ] || lsgo speed --dim 100000 --host native --no-functions --json \
     $(solvers mpgde rank-de ldecc-dg) > speed-100000.json
 
-lsgo bench --out cec2010-short --suite cec2010 --max-evals 120000 --runs 1 "${workers[@]}" \
+lsgo bench --out cec2010-short --suite cec2010 --max-evals 120000 --runs 3 "${workers[@]}" \
     $(solvers auto mpgde cdecc cross-cluster-de ldecc-dg lde lmdea rank-de rank-gode rank-gade \
         scipy:de scipy:lbfgsb pymoo:de nevergrad:TwoPointsDE)
 
