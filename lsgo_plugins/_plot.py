@@ -1,10 +1,12 @@
 """Convergence plots."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+
+from lsgo_plugins._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,11 +17,25 @@ def plain_text(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def scale_values(ax: "Axes", values: Any) -> None:
+def drawable(values: Array) -> Array:
+    """With gaps in place of the values that are too large for an axis."""
+    return np.where(np.abs(values) < 1e300, values, np.nan)
+
+
+def scale_values(ax: "Axes", values: Array) -> None:
     """A logarithmic axis if the values allow one; a run that reaches 0 leaves it at the bottom."""
-    finite = np.asarray(values)[np.isfinite(values)]
-    if len(finite) and finite.min() >= 0 and finite.max() > 0:
-        ax.set_yscale("log", nonpositive="clip")
+    finite = values[np.isfinite(drawable(values))]
+    if not len(finite) or finite.min() < 0 or finite.max() == 0:
+        return
+    huge = finite.max() > 1e50  # matplotlib's margins and outermost ticks could overflow
+    if huge:
+        ax.set_ymargin(0)
+    ax.set_yscale("log", nonpositive="clip")
+    if huge:
+        low, high = np.log10(ax.get_ylim())
+        powers = np.arange(np.ceil(low), high, np.ceil((high - low) / 6))
+        ax.set_yticks(10**powers if len(powers) else ax.get_ylim())
+        ax.minorticks_off()
 
 
 def plot_convergence(
@@ -53,7 +69,7 @@ def plot_convergence(
 
         ax = pyplot.subplots(layout="constrained")[1]
     for label, result in results.items():
-        ax.plot(result.history[:, 0], result.history[:, 1] - optimum, label=plain_text(str(label)))
+        ax.plot(result.history[:, 0], drawable(result.history[:, 1] - optimum), label=plain_text(str(label)))
     scale_values(ax, np.concatenate([result.history[:, 1] for result in results.values()]) - optimum)
     ax.set(xlabel="evaluations", ylabel="best value" + " above the optimum" * bool(optimum))
     ax.grid(alpha=0.3)

@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, OptimizeResult
 
 import lsgo_plugins
 from helpers import BOX, assert_same_result, sphere
@@ -140,3 +140,13 @@ def test_plot_convergence():
     assert (len(ax.get_legend().texts), ax.get_yscale()) == (2, "log")
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), result.history)
     assert plot_convergence(result, optimum=1e3, ax=Figure().subplots()).get_yscale() == "linear"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("first", "last"), [(9e299, 1e-14), (1e200, 1e-300), (9e299, 8e299), (1.7e308, -1.0)])
+def test_a_plot_shows_values_of_any_size(first, last):
+    ax = Figure(figsize=(3, 1.5), layout="constrained").subplots()
+    plot_convergence(OptimizeResult(history=np.array([[1, first], [2, last]])), ax=ax).figure.draw_without_rendering()
+    low, high = ax.get_ylim()
+    assert low - 1e-9 * abs(low) <= last <= high
+    assert np.isfinite(ax.get_yticks()).all()

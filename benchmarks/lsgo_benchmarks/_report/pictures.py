@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from lsgo_benchmarks._report.comparison import Comparison
 from lsgo_benchmarks._report.statistics import ALPHA, Ranking
-from lsgo_plugins._plot import plain_text, scale_values
+from lsgo_plugins._plot import drawable, plain_text, scale_values
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")  # Okabe and Ito's
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
@@ -53,9 +53,7 @@ def draw_convergence(ax: Axes, comparison: Comparison, problem: str, solvers: Se
         if comparison.of(solver, problem):
             evaluations, errors = comparison.curves(solver, problem)
             with np.errstate(invalid="ignore"):
-                low, middle, high = np.percentile(
-                    np.where(np.abs(errors) < 1e300, errors, np.nan), [25, 50, 75], axis=0
-                )
+                low, middle, high = np.percentile(drawable(errors), [25, 50, 75], axis=0)
             ax.plot(evaluations, middle, linewidth=1.4, **style(position))
             ax.fill_between(evaluations, low, high, color=style(position)["color"], alpha=0.15, linewidth=0)
             drawn.append(errors.ravel())
