@@ -2,25 +2,29 @@
 
 from importlib.metadata import version as _version
 
-from lsgo_plugins._auto.search import Auto
-from lsgo_plugins._callbacks import StopAtDeadline, StopAtValue, StopOnStagnation
-from lsgo_plugins._cooperative.settings import CDECC, DECCDG, DECCG, LDECCDG, CooperativeCoevolution
-from lsgo_plugins._de.classic import DE, RankDE
-from lsgo_plugins._de.cross_cluster import CrossClusterDE
-from lsgo_plugins._de.gade import GaDE, RankGaDE
-from lsgo_plugins._de.gode import GODE, RankGODE
-from lsgo_plugins._de.jade import JADE
-from lsgo_plugins._de.lde import LDE
-from lsgo_plugins._de.lmdea import LMDEa
-from lsgo_plugins._de.mpgde import MPGDE
-from lsgo_plugins._de.sansde import SaNSDE
-from lsgo_plugins._grouping.base import Grouping
-from lsgo_plugins._grouping.find import find_groups
-from lsgo_plugins._minimize import minimize
-from lsgo_plugins._optimizer import Batch, Optimizer
-from lsgo_plugins._plot import plot_convergence
-from lsgo_plugins._registry import methods
-from lsgo_plugins._search import FallbackWarning
+from lsgo_plugins._driver.optimizer import Batch, Optimizer
+from lsgo_plugins._methods.auto.search import Auto
+from lsgo_plugins._methods.cooperative.methods import CDECC, DECCDG, DECCG, LDECCDG, CooperativeCoevolution
+from lsgo_plugins._methods.de.classic import DE, RankDE
+from lsgo_plugins._methods.de.cross_cluster import CrossClusterDE
+from lsgo_plugins._methods.de.gade import GaDE, RankGaDE
+from lsgo_plugins._methods.de.gode import GODE, RankGODE
+from lsgo_plugins._methods.de.jade import JADE
+from lsgo_plugins._methods.de.lde import LDE
+from lsgo_plugins._methods.de.lmdea import LMDEa
+from lsgo_plugins._methods.de.mpgde import MPGDE
+from lsgo_plugins._methods.de.sansde import SaNSDE
+from lsgo_plugins._methods.grouping.base import Grouping
+from lsgo_plugins._methods.registry import METHODS as _METHODS
+from lsgo_plugins._protocol.catalog import methods
+from lsgo_plugins._protocol.catalog import register as _register
+from lsgo_plugins._protocol.search import FallbackWarning
+from lsgo_plugins._running.callbacks import StopAtDeadline, StopAtValue, StopOnStagnation
+from lsgo_plugins._running.find_groups import find_groups
+from lsgo_plugins._running.minimize import minimize
+from lsgo_plugins._running.plot import plot_convergence
+
+_register(_METHODS)
 
 __version__ = _version("lsgo-plugins")
 __all__ = [

@@ -6,6 +6,8 @@ os.environ.setdefault("MPLBACKEND", "agg")
 import pytest
 from hypothesis import settings
 
+pytest.register_assert_rewrite("readings")
+
 from helpers import ROOT
 from lsgo_plugins import methods
 

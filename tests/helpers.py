@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 
 from lsgo_plugins import Optimizer
-from lsgo_plugins._registry import method_class
+from lsgo_plugins._protocol.catalog import method_class
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -26,6 +26,8 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
 def test_the_python_in_the_docs_runs(page, tmp_path):
+    for name, code in re.findall(r'```python title="(.*?)"\n(.*?)```', page.read_text(encoding="utf-8"), re.DOTALL):
+        (tmp_path / name).write_text(code)
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
     run = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -19,7 +19,7 @@ from lsgo_benchmarks._report.comparison import Comparison, comparisons
 from lsgo_benchmarks._report.published import published, published_grouping
 from lsgo_benchmarks._report.table import Cell, Table, scientific, to_markdown
 from lsgo_benchmarks._suites.catalog import SUITES
-from lsgo_plugins._names import natural_order
+from lsgo_plugins._hosting import natural_order
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "benchmarks" / "results"

@@ -33,6 +33,7 @@ def parameters(thing: object) -> str:
 
 def stub(package: str) -> str:
     public = {name: item for name, item in vars(importlib.import_module(package)).items() if name[0] != "_"}
+    del public["wrap"]
     lines = ["# Written by tools/write_stubs.py.", "from typing import Any", ""]
     if base := BASES[package]:
         lines += [f"from {package}.{base[0]} import {base[1]}", ""]
@@ -42,6 +43,7 @@ def stub(package: str) -> str:
         ]
     else:
         lines += [f"def {name}({parameters(solver)}) -> Any: ..." for name, solver in public.items()]
+    lines.append(f"def wrap(method: type) -> {f'type[{base[1]}]' if base else 'Any'}: ...")
     return "\n".join(lines) + "\n"
 
 

@@ -1,11 +1,16 @@
 """Every method as a nevergrad optimizer. Importing this package registers them."""
 
 import lsgo_plugins as _core
-from lsgo_plugins._hosting.facade import require_host as _require_host
+from lsgo_plugins import _hosting
 
-_require_host("nevergrad")
+_hosting.require_host("nevergrad")
 
 from lsgo_nevergrad._optimizer import Optimizer as _Optimizer  # noqa: E402
+
+
+def wrap(method: type) -> type[_Optimizer]:
+    """A nevergrad optimizer class for your own method, as in `wrap(MyMethod)(parametrization, budget)`."""
+    return _hosting.wrapped(_Optimizer, _hosting.method_type(method), "")
 
 
 # fmt: off

@@ -11,10 +11,7 @@ from nevergrad.parametrization.utils import float_penalty
 
 import lsgo_plugins
 from lsgo_nevergrad._parametrization import read_parametrization
-from lsgo_plugins._costs import to_costs
-from lsgo_plugins._hosting.facade import Facade
-from lsgo_plugins._hosting.waiting import Dispenser
-from lsgo_plugins._settings import Method, read_real
+from lsgo_plugins._hosting import Dispenser, Facade, Method, check_size, read_real, to_costs
 
 _SLIP = "lsgo"  # in a candidate's _meta: its running number, id and point
 
@@ -33,7 +30,7 @@ class Optimizer(Facade, base.Optimizer):
 
     def __init_subclass__(cls, method: type[Method] | None = None, **options: Any) -> None:
         super().__init_subclass__(method, **options)
-        if method is not None:
+        if method is not None and not cls._is_wrapped:
             for name in (f"Lsgo{cls.__name__}", cls.__name__):
                 if name not in base.registry:  # nevergrad keeps its own DE
                     base.registry.register_name(name, cls)
@@ -50,7 +47,7 @@ class Optimizer(Facade, base.Optimizer):
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         self.method, self._seed = self._method_class(**settings), seed
-        self.method._check_problem(self.dimension)
+        check_size(self.method, self.dimension)
         radius = read_real("search_radius", search_radius, 0, above=True)
         self._variables = read_parametrization(self.parametrization, radius)
         self._running: Dispenser | None = None

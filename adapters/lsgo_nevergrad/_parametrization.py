@@ -7,7 +7,7 @@ import nevergrad as ng
 import numpy as np
 from nevergrad.parametrization import _datalayers, transforms
 
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 
 class PlainArray:

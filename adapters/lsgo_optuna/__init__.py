@@ -1,11 +1,16 @@
 """Every method as an Optuna sampler."""
 
 import lsgo_plugins as _core
-from lsgo_plugins._hosting.facade import require_host as _require_host
+from lsgo_plugins import _hosting
 
-_require_host("optuna")
+_hosting.require_host("optuna")
 
 from lsgo_optuna._sampler import Sampler as _Sampler  # noqa: E402
+
+
+def wrap(method: type) -> type[_Sampler]:
+    """An Optuna sampler class for your own method, as in `create_study(sampler=wrap(MyMethod)(seed=1))`."""
+    return _hosting.wrapped(_Sampler, _hosting.method_type(method), "Sampler")
 
 
 # fmt: off

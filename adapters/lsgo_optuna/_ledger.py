@@ -7,7 +7,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from lsgo_optuna._space import SearchSpace
-from lsgo_plugins._names import natural_order
+from lsgo_plugins._hosting import natural_order
 
 VERSION = 1
 PLAN_KEY = "lsgo:plan"

@@ -11,10 +11,7 @@ from optuna.trial import FrozenTrial
 from lsgo_optuna._ledger import Claim, Ledger
 from lsgo_optuna._space import SearchSpace, encoding_of
 from lsgo_plugins import Optimizer
-from lsgo_plugins._checkpoint import checksum
-from lsgo_plugins._hosting.waiting import Fillers, is_overdue
-from lsgo_plugins._settings import Method
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array, Fillers, Method, checksum, is_overdue
 
 _CLAIM_ATTEMPTS = 6
 _SPARE_WORKERS = 2  # added to the running trials before judging one overdue, since threads can lag far behind

@@ -20,11 +20,7 @@ from lsgo_optuna._ledger import VERSION, Ledger
 from lsgo_optuna._replay import Diverged, Replay
 from lsgo_optuna._space import SearchSpace, encoding_of
 from lsgo_plugins import FallbackWarning
-from lsgo_plugins._hosting.facade import Facade
-from lsgo_plugins._hosting.waiting import nearby
-from lsgo_plugins._optimizer import read_seed
-from lsgo_plugins._settings import describe, differences, read_whole
-from lsgo_plugins._space import Space
+from lsgo_plugins._hosting import Facade, Space, describe, differences, fitted_to_budget, nearby, read_seed, read_whole
 
 _MOST_WARM_TRIALS = 100
 _SHARE_NEAR_THE_BEST = 0.7  # of the values for a conditional parameter
@@ -152,7 +148,7 @@ class Sampler(Facade, BaseSampler):
         best = heapq.nsmallest(_MOST_WARM_TRIALS, completed, key=lambda trial: (ledger.outcome(trial), trial.number))
         warm = [trial.number for trial in best if encoding.encode(trial.params) is not None]
         is_first = not warm and not replaces  # processes that start together then store the very same plan
-        fitted = self.method._fitted(len(space), self._max_evals) if self._fits_population else self.method
+        fitted = fitted_to_budget(self.method, len(space), self._max_evals) if self._fits_population else self.method
         plan = {
             "version": VERSION,
             "settings": describe(self.method),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from lsgo_plugins._hosting.encoding import Category, Encoding, Number
+from lsgo_plugins._hosting import Category, Encoding, Number
 
 SearchSpace = dict[str, BaseDistribution]
 

@@ -1,7 +1,13 @@
 """Every method as a pymoo algorithm."""
 
 import lsgo_plugins as _core
+from lsgo_plugins import _hosting
 from lsgo_pymoo._algorithm import Algorithm as _Algorithm
+
+
+def wrap(method: type) -> type[_Algorithm]:
+    """A pymoo algorithm class for your own method, as in `minimize(problem, wrap(MyMethod)(pop_size=20))`."""
+    return _hosting.wrapped(_Algorithm, _hosting.method_type(method), "")
 
 
 # fmt: off

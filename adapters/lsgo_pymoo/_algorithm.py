@@ -13,12 +13,17 @@ from pymoo.core.population import Population
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from lsgo_plugins._costs import to_costs
-from lsgo_plugins._hosting.facade import Facade
-from lsgo_plugins._hosting.waiting import MOST_REISSUES
-from lsgo_plugins._optimizer import Batch, Optimizer, default_budget
-from lsgo_plugins._types import Array, Indices
-from lsgo_plugins._values import read_values
+from lsgo_plugins import Batch, Optimizer
+from lsgo_plugins._hosting import (
+    MOST_REISSUES,
+    Array,
+    Facade,
+    Indices,
+    default_budget,
+    generation_size,
+    read_values,
+    to_costs,
+)
 from lsgo_pymoo._individuals import TICKET, Evaluated, total_violations, unevaluated
 from lsgo_pymoo._termination import limit_of
 from lsgo_pymoo._variables import read_variables
@@ -88,7 +93,7 @@ class Algorithm(Facade, PymooAlgorithm):
         self._variables = read_variables(problem)
         self._buffer = np.empty((0, 0))
         self._best: Any = None
-        self._best_cost, self._uncounted, self._idle_tells = math.inf, 0, 0
+        self._best_cost, self._uncounted, self._idle_tells, self._n_asked = math.inf, 0, 0, 0
         known, fresh = self._initial_points()
         budget, generations = (limit_of(self.termination, name) for name in ("n_max_evals", "n_max_gen"))
         self._optimizer = Optimizer(
@@ -116,6 +121,7 @@ class Algorithm(Facade, PymooAlgorithm):
         if optimizer.done:
             optimizer.max_evals = None
         batch = optimizer.ask()
+        self._n_asked += len(batch)
         return batch if len(batch) else optimizer.pending()
 
     def _infill(self) -> Population:
@@ -180,7 +186,7 @@ class Algorithm(Facade, PymooAlgorithm):
     def _ids_of(self, members: Population, x: Array) -> Indices:
         """-1 for a point that was never asked. A user may have put asked points into new individuals."""
         ids = np.array([member.data.pop(TICKET, -1) for member in members])
-        ids[ids >= self._optimizer._n_issued] = -1  # from another run
+        ids[ids >= self._n_asked] = -1  # from another run
         if (ids < 0).any():
             pending = self._optimizer.pending()
             waiting = defaultdict(list)
@@ -213,7 +219,7 @@ class Algorithm(Facade, PymooAlgorithm):
     @property
     def pop_size(self) -> int:
         """The method's; for one without a population, the evaluations that count as a full generation."""
-        return self.method._pop_size()
+        return generation_size(self.method)
 
     @property
     def off(self) -> Population | None:

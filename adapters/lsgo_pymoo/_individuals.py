@@ -7,8 +7,7 @@ import numpy as np
 from pymoo.core.individual import Individual, default_config
 from pymoo.core.population import Population
 
-from lsgo_plugins._constraints import EQUALITY_TOLERANCE
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._hosting import EQUALITY_TOLERANCE, Array, Indices
 
 TICKET = "lsgo_id"
 

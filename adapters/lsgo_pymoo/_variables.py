@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from lsgo_plugins._hosting.encoding import Category, Encoding, Number
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array, Category, Encoding, Number
 
 
 class ArrayVariables:

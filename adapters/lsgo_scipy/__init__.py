@@ -1,7 +1,14 @@
 """Every method as a `method=` of `scipy.optimize.minimize`."""
 
 import lsgo_plugins as _core
+from lsgo_plugins import _hosting
 from lsgo_scipy._solver import Solver as _Solver
+
+
+def wrap(method: type) -> _Solver:
+    """Your own method as a `method=` of `scipy.optimize.minimize`, as in `method=wrap(MyMethod)`."""
+    return _Solver(_hosting.method_type(method))
+
 
 auto = _Solver(_core.Auto)
 mpgde = _Solver(_core.MPGDE)

@@ -10,12 +10,17 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from lsgo_plugins import StopOnStagnation, minimize
-from lsgo_plugins._hosting.facade import docstring, signature_with_settings
-from lsgo_plugins._names import unknown
-from lsgo_plugins._optimizer import read_seed
-from lsgo_plugins._settings import Method, read_whole
-from lsgo_plugins._space import Space
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import (
+    Array,
+    Method,
+    Space,
+    docstring,
+    generation_size,
+    read_seed,
+    read_whole,
+    signature_with_settings,
+    unknown,
+)
 
 _STOPPED_BY_CALLBACK = 99
 _SAMPLERS = {"latinhypercube": "LatinHypercube", "sobol": "Sobol", "halton": "Halton"}
@@ -82,7 +87,7 @@ class Solver:
         seed = int(seed.randint(2**31)) if isinstance(seed, np.random.RandomState) else seed
         starts = space.read_points(x0, "x0", inside=False)
         starts[:, space.integer] = np.rint(starts[:, space.integer])  # as differential_evolution does
-        starts = np.vstack([starts, _initial_points(init, space, method._pop_size(), seed)])
+        starts = np.vstack([starts, _initial_points(init, space, generation_size(method), seed)])
 
         user = _UserCallback(callback)
         callbacks: list[Any] = [user] if callback else []

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lsgo_benchmarks._suites.catalog import get_function
-from lsgo_plugins._hosting.facade import require_host
+from lsgo_plugins._hosting import require_host
 
 require_host("nevergrad")
 

@@ -13,7 +13,7 @@ from lsgo_benchmarks._suites import basic
 from lsgo_benchmarks._suites.cec2013lsgo import ACKLEY, ELLIPTIC, RASTRIGIN, SCHWEFEL
 from lsgo_benchmarks._suites.function import Formula
 from lsgo_benchmarks._suites.grouped import GroupedSum, Groups
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 
 class Practice:

@@ -9,8 +9,7 @@ from pymoo.problems import get_problem as get_pymoo_problem
 
 from lsgo_benchmarks._suites.catalog import function_names, get_function, locate
 from lsgo_benchmarks._suites.function import Function
-from lsgo_plugins._names import unknown
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array, unknown
 
 _COMMON_PYMOO_PROBLEMS = (
     "ackley",

@@ -17,8 +17,8 @@ from lsgo_benchmarks._campaign.meter import RunOver
 from lsgo_benchmarks._campaign.solvers import read_solver
 from lsgo_benchmarks._suites.catalog import get_function
 from lsgo_benchmarks._suites.cec2010_direct import transcription
-from lsgo_plugins._registry import method_class, methods
-from lsgo_plugins._types import Array
+from lsgo_plugins import methods
+from lsgo_plugins._hosting import Array, method_class
 
 YARDSTICK = "scipy:de(pop_size=200)"
 PEERS = (YARDSTICK, "pymoo:de", "pygmo:sade", "nevergrad:TwoPointsDE", "optuna:cmaes")

@@ -1,1 +1,68 @@
-"""What the adapters share."""
+"""All that adapters and benchmarks may use beside the public names."""
+
+from lsgo_plugins._driver.constraints import EQUALITY_TOLERANCE
+from lsgo_plugins._driver.optimizer import default_budget, read_seed
+from lsgo_plugins._driver.space import Space, read_bounds
+from lsgo_plugins._driver.values import read_values
+from lsgo_plugins._hosting.encoding import Category, Encoding, Number
+from lsgo_plugins._hosting.facade import Facade, docstring, method_type, require_host, signature_with_settings, wrapped
+from lsgo_plugins._hosting.fitting import check_size, fitted_to_budget, generation_size
+from lsgo_plugins._hosting.waiting import MOST_REISSUES, Dispenser, Fillers, is_overdue, nearby
+from lsgo_plugins._protocol.catalog import method_class
+from lsgo_plugins._protocol.costs import to_costs
+from lsgo_plugins._protocol.names import natural_order, normalize, unknown
+from lsgo_plugins._protocol.settings import Method, describe, differences, read_real, read_whole
+from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._running.checkpoint import checksum
+from lsgo_plugins._running.files import write_atomically
+from lsgo_plugins._running.plot import drawable, plain_text, scale_values
+from lsgo_plugins._running.processes import call, process_pool, stop_now
+from lsgo_plugins._running.progress import progress_bars
+
+__all__ = [
+    "EQUALITY_TOLERANCE",
+    "MOST_REISSUES",
+    "Array",
+    "Category",
+    "Dispenser",
+    "Encoding",
+    "Facade",
+    "Fillers",
+    "Indices",
+    "Method",
+    "Number",
+    "Rng",
+    "Space",
+    "call",
+    "check_size",
+    "checksum",
+    "default_budget",
+    "describe",
+    "differences",
+    "docstring",
+    "drawable",
+    "fitted_to_budget",
+    "generation_size",
+    "is_overdue",
+    "method_class",
+    "method_type",
+    "natural_order",
+    "nearby",
+    "normalize",
+    "plain_text",
+    "process_pool",
+    "progress_bars",
+    "read_bounds",
+    "read_real",
+    "read_seed",
+    "read_values",
+    "read_whole",
+    "require_host",
+    "scale_values",
+    "signature_with_settings",
+    "stop_now",
+    "to_costs",
+    "unknown",
+    "wrapped",
+    "write_atomically",
+]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._types import Array
+from lsgo_plugins._protocol.types import Array
 
 
 @dataclass(frozen=True)

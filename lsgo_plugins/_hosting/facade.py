@@ -1,12 +1,14 @@
 """Making a host's class show the settings of the method that it wraps."""
 
 import dataclasses
+import functools
 import importlib
 import inspect
+import types
 from collections.abc import Callable
 from typing import Any
 
-from lsgo_plugins._settings import Method
+from lsgo_plugins._protocol.settings import Method
 
 
 def require_host(host: str) -> None:
@@ -26,11 +28,17 @@ def signature_with_settings(function: Callable[..., Any], method: type[Method]) 
     """That of `function` without `self`, and with the method's settings in place of its **settings."""
     own = [p for p in list(inspect.signature(function).parameters.values())[1:] if p.kind is not p.VAR_KEYWORD]
     settings = [
-        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
+        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=_default(field), annotation=field.type)
         for field in dataclasses.fields(method)
     ]
     positional = [p for p in own if p.kind is not p.KEYWORD_ONLY]
     return inspect.Signature([*positional, *settings, *(p for p in own if p.kind is p.KEYWORD_ONLY)])
+
+
+def _default(field: dataclasses.Field[Any]) -> Any:
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    return inspect.Parameter.empty if field.default is dataclasses.MISSING else field.default
 
 
 def docstring(method: type[Method], host_doc: str | None) -> str:
@@ -44,6 +52,7 @@ class Facade:
     """The base of a host's classes: `class MPGDE(Host, method=core.MPGDE)` is all that a method needs."""
 
     _method_class: type[Method]
+    _is_wrapped = False
 
     def __init_subclass__(cls, method: type[Method] | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -51,3 +60,32 @@ class Facade:
             cls._method_class = method
             cls.__doc__ = docstring(method, cls.__mro__[1].__doc__)
             cls.__signature__ = signature_with_settings(cls.__init__, method)  # type: ignore[attr-defined]
+
+
+def method_type(method: Any) -> type[Method]:
+    if not (isinstance(method, type) and issubclass(method, Method)):
+        raise TypeError(
+            f"wrap takes the class of a method, a subclass of lsgo_plugins.extend.Method, not {method!r:.80}. "
+            "Give the settings to what wrap returns."
+        )
+    return method
+
+
+@functools.cache
+def wrapped(host: type[Facade], method: type[Method], suffix: str = "") -> Any:
+    """The host's class for any method. No module holds it, so its instances pickle as the way to make it."""
+
+    def reduce(self: Facade, protocol: int) -> tuple[Any, ...]:
+        if type(self) is not cls:  # a user's subclass, which has a name of its own
+            return object.__reduce_ex__(self, protocol)  # type: ignore[return-value]
+        return _blank, (host, method, suffix), getattr(self, "__getstate__", lambda: vars(self))()
+
+    def fill(namespace: dict[str, Any]) -> None:
+        namespace.update(__module__=method.__module__, __reduce_ex__=reduce, _is_wrapped=True)
+
+    cls = types.new_class(method.__name__ + suffix, (host,), {"method": method}, fill)
+    return cls
+
+
+def _blank(host: type, method: type, suffix: str) -> Any:
+    return object.__new__(wrapped(host, method, suffix))

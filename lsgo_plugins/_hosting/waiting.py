@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from lsgo_plugins._optimizer import Optimizer
-from lsgo_plugins._search import FallbackWarning
-from lsgo_plugins._space import Space
-from lsgo_plugins._types import Array, Rng
+from lsgo_plugins._driver.optimizer import Optimizer
+from lsgo_plugins._driver.space import Space
+from lsgo_plugins._protocol.search import FallbackWarning
+from lsgo_plugins._protocol.types import Array, Rng
 
 MOST_REISSUES = 2
 

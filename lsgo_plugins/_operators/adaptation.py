@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lsgo_plugins._types import Array, Mask, Rng
+from lsgo_plugins._protocol.types import Array, Mask, Rng
 
 
 def cauchy_scales(rng: Rng, location: float, n: int, spread: float = 0.1) -> Array:
@@ -33,12 +33,27 @@ def blend(old: float, new: float, rate: float) -> float:
     return float((1 - rate) * old + rate * new)
 
 
+class _Tally:
+    """It starts at one success and one failure, as in SaNSDE's code, so that no rate is ever 0."""
+
+    def __init__(self) -> None:
+        self._successes, self._trials = 1, 2
+
+    def count(self, won: Mask) -> None:
+        self._successes += int(np.count_nonzero(won))
+        self._trials += len(won)
+
+    @property
+    def success_rate(self) -> float:
+        return self._successes / self._trials
+
+
 class StrategyChoice:
     """SaNSDE's choice between two options, in proportion to their success rates in the last period."""
 
     def __init__(self, period: int, probability: float = 0.5) -> None:
         self._period, self._initial = period, probability
-        self._first = np.zeros(0, dtype=bool)
+        self.took_first = np.zeros(0, dtype=bool)
         self.restart()
 
     def restart(self) -> None:
@@ -47,17 +62,17 @@ class StrategyChoice:
 
     def _begin_period(self) -> None:
         self._generations = 0
-        self._counts = np.ones(4)  # second lost, second won, first lost, first won
+        self._first, self._second = _Tally(), _Tally()
 
     def draw(self, rng: Rng, n: int, allowed: Mask | bool = True) -> Mask:
         """Which trials take the first option."""
-        self._first = (rng.random(n) < self.probability) & allowed
-        return self._first
+        self.took_first = (rng.random(n) < self.probability) & allowed
+        return self.took_first
 
     def learn(self, won: Mask) -> None:
-        self._counts += np.bincount(2 * self._first + won, minlength=4)
+        self._first.count(won[self.took_first])
+        self._second.count(won[~self.took_first])
         self._generations += 1
         if self._generations == self._period:
-            second, first = self._counts[1::2] / (self._counts[::2] + self._counts[1::2])
-            self.probability = first / (first + second)
+            self.probability = self._first.success_rate / (self._first.success_rate + self._second.success_rate)
             self._begin_period()

@@ -5,7 +5,7 @@ import bisect
 import numpy as np
 
 from lsgo_plugins._operators.partners import draw_below
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 
 def _last_claims(newcomers: list[int], slots: list[int]) -> tuple[Indices, Indices]:

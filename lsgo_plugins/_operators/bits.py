@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsgo_plugins._types import Indices, Rng
+from lsgo_plugins._protocol.types import Indices, Rng
 
 RANGE = 2**16
 

@@ -7,9 +7,9 @@ import numpy as np
 from lsgo_plugins._operators.bits import RANGE, random_uint16
 from lsgo_plugins._operators.mutation import Mutation
 from lsgo_plugins._operators.repair import repair_entries, repair_rows
-from lsgo_plugins._proposals import Dense, PartlyPatched, Patched, Proposal
-from lsgo_plugins._space import Box
-from lsgo_plugins._types import Array, Indices, Mask, Rng
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.proposals import Dense, PartlyPatched, Patched, Proposal
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 _BLOCK = 16_000  # numbers per temporary: they stay in cache, and below the size at which malloc maps pages
 _FEWEST_ROWS = 6  # in a block, or the calls cost more than the cache saves

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsgo_plugins._space import Box
-from lsgo_plugins._types import Array, Rng
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.types import Array, Rng
 
 
 def line_through_best(members: Array, best: Array, n: int) -> Array:

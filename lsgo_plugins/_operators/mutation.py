@@ -1,11 +1,11 @@
 """Mutants as recipes, so that a crossover computes only the part that it needs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsgo_plugins._operators.bits import RANGE, random_uint16
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 
 class Difference(NamedTuple):
@@ -52,6 +52,29 @@ class Mutation:
             term += values
             values = term
         return values
+
+
+def either(chosen: Mask, first: Mutation, second: Mutation, targets: Indices) -> Mutation:
+    """The `first` strategy for the `chosen` trials and the `second` for the others, at the cost of one.
+
+    Terms of the same form share their work, and a term that only one strategy has is 0 in the other.
+    """
+    if len(first.differences) < len(second.differences):
+        return either(~chosen, second, first, targets)
+
+    def mixed(one: Any, other: Any) -> Any:
+        return one if one is other else np.where(chosen, one, other)
+
+    terms, unmatched = [], list(second.differences)
+    for term in first.differences:
+        if unmatched and (unmatched[0].minus is None) == (term.minus is None):
+            terms.append(Difference(*map(mixed, term, unmatched.pop(0))))
+        else:
+            terms.append(Difference(term.scale * chosen, term.plus, term.minus))
+    terms += [Difference(term.scale * ~chosen, term.plus, term.minus) for term in unmatched]
+    if first.base is None and second.base is None:
+        return Mutation(*terms)
+    return Mutation(*terms, base=mixed(*(targets if base is None else base for base in (first.base, second.base))))
 
 
 class GuidedMutation(Mutation):

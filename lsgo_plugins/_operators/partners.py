@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 RANKINGS = ("quadratic", "linear", "sinusoidal")
 _DRAWS_AHEAD = 4096

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsgo_plugins._space import Box
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.types import Array, Indices
 
 REPAIRS = ("midpoint", "reflect", "clip")
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import BOX, finish, linked, sphere
 from lsgo_benchmarks import get_function
 from lsgo_plugins import DE, GODE, JADE, LDE, MPGDE, CrossClusterDE, GaDE, LMDEa, Optimizer, RankGaDE, SaNSDE, minimize
-from lsgo_plugins._registry import method_class
+from lsgo_plugins._protocol.catalog import method_class
 
 
 def batches(method, count, function=sphere, bounds=BOX):

@@ -4,12 +4,12 @@ import pytest
 from helpers import BOX, Recorder, linked, sphere
 from lsgo_benchmarks import _practice as practice
 from lsgo_plugins import Auto, StopAtValue, minimize
-from lsgo_plugins._auto.axes import parabola_vertex
-from lsgo_plugins._auto.cma import CMA
-from lsgo_plugins._auto.gradient import Differences
-from lsgo_plugins._auto.mmes import MMES
-from lsgo_plugins._auto.quasi_newton import InverseHessian
-from lsgo_plugins._space import Box
+from lsgo_plugins._methods.auto.axes import parabola_vertex
+from lsgo_plugins._methods.auto.cma import CMA
+from lsgo_plugins._methods.auto.gradient import Differences
+from lsgo_plugins._methods.auto.mmes import MMES
+from lsgo_plugins._methods.auto.quasi_newton import InverseHessian
+from lsgo_plugins._protocol.box import Box
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from helpers import BOX, Recorder, assert_same_result, core_points, finish, linked, small, sphere
 from lsgo_plugins import Optimizer, methods, minimize
-from lsgo_plugins._registry import method_class
+from lsgo_plugins._protocol.catalog import method_class
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::lsgo_plugins.FallbackWarning")
 

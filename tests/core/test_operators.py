@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from lsgo_plugins._costs import improvements, is_ordinary, to_costs
 from lsgo_plugins._operators import adaptation, landscape, partners
 from lsgo_plugins._operators.archive import NichingArchive, RandomArchive
 from lsgo_plugins._operators.bits import random_uint16
 from lsgo_plugins._operators.crossover import Crossover
 from lsgo_plugins._operators.mutation import Difference, GuidedMutation, Mutation
 from lsgo_plugins._operators.repair import repair_entries, repair_rows
-from lsgo_plugins._space import Box
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.costs import improvements, is_ordinary, to_costs
 
 UNLIKELY = 1e-3
 

@@ -13,7 +13,7 @@ from lsgo_benchmarks._campaign.schedule import in_processes, on_cluster
 from lsgo_benchmarks._campaign.solvers import Solver, read_solver
 from lsgo_benchmarks._campaign.store import Run, Store, load_results
 from lsgo_benchmarks._suites.catalog import get_suite
-from lsgo_plugins._settings import read_real, read_whole
+from lsgo_plugins._hosting import read_real, read_whole
 
 _MOST_JOBS = 1_000_000
 

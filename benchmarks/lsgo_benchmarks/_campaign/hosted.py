@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._optimizer import Optimizer
-from lsgo_plugins._settings import Method
-from lsgo_plugins._types import Array
+from lsgo_plugins import Optimizer
+from lsgo_plugins._hosting import Array, Method
 
 Objective = Callable[[Array], Any]  # takes one point, or rows of points
 
@@ -58,13 +57,13 @@ def natively(method: Method, objective: Objective, bounds: Array, max_evals: int
 def _in_pymoo(method: Method, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
     import lsgo_pymoo
 
-    run_pymoo(getattr(lsgo_pymoo, type(method).__name__)(**vars(method)), objective, bounds, max_evals, seed)
+    run_pymoo(lsgo_pymoo.wrap(type(method))(**vars(method)), objective, bounds, max_evals, seed)
 
 
 def _in_nevergrad(method: Method, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
     import lsgo_nevergrad
 
-    configured = getattr(lsgo_nevergrad, type(method).__name__).configured(seed=seed, **vars(method))
+    configured = lsgo_nevergrad.wrap(type(method)).configured(seed=seed, **vars(method))
     run_nevergrad(configured, objective, bounds, max_evals, seed)
 
 
@@ -73,7 +72,7 @@ def _in_optuna(method: Method, objective: Objective, bounds: Array, max_evals: i
 
     defaults = vars(type(method)())
     changed = {name: value for name, value in vars(method).items() if value != defaults[name]}
-    sampler = getattr(lsgo_optuna, f"{type(method).__name__}Sampler")(seed=seed, max_evals=max_evals, **changed)
+    sampler = lsgo_optuna.wrap(type(method))(seed=seed, max_evals=max_evals, **changed)
     run_optuna(sampler, objective, bounds, max_evals)
 
 
@@ -82,7 +81,7 @@ def _in_scipy(method: Method, objective: Objective, bounds: Array, max_evals: in
 
     import lsgo_scipy
 
-    solve = getattr(lsgo_scipy, method.name.replace("-", "_"))
+    solve = lsgo_scipy.wrap(type(method))
     options = {"max_evals": max_evals, "seed": seed, "vectorized": True, **vars(method)}
     start = np.random.default_rng(seed).uniform(*bounds.T)
     minimize(lambda x: objective(x.T), start, method=solve, bounds=bounds, options=options)

@@ -16,7 +16,7 @@ from lsgo_benchmarks._campaign.meter import Meter, RunOver
 from lsgo_benchmarks._campaign.problems import load_problem
 from lsgo_benchmarks._campaign.solvers import Solver
 from lsgo_benchmarks._campaign.store import Run
-from lsgo_plugins._search import FallbackWarning
+from lsgo_plugins import FallbackWarning
 
 
 @functools.cache

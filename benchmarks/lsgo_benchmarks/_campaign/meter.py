@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 _CURVE = np.logspace(-3, 0, 31)  # where the best error is noted, as shares of the budget
 

@@ -13,8 +13,7 @@ import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
 from lsgo_benchmarks._campaign.hosted import Objective, run_nevergrad, run_optuna, run_pymoo
-from lsgo_plugins._names import unknown
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array, unknown
 
 _FULL_COVARIANCE_LIMIT = 200  # above this many variables, CMA-ES learns only the diagonal
 _PROBE_ROWS = 256

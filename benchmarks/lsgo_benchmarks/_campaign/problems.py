@@ -12,10 +12,7 @@ import numpy as np
 
 from lsgo_benchmarks._suites.catalog import SUITES, get_function, locate
 from lsgo_benchmarks._suites.function import Function
-from lsgo_plugins._optimizer import default_budget
-from lsgo_plugins._space import read_bounds
-from lsgo_plugins._types import Array
-from lsgo_plugins._values import read_values
+from lsgo_plugins._hosting import Array, default_budget, read_bounds, read_values
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from lsgo_benchmarks._campaign.job import Job
 from lsgo_benchmarks._campaign.store import Run
-from lsgo_plugins._processes import call, process_pool, stop_now
+from lsgo_plugins._hosting import call, process_pool, stop_now
 
 _DIED = "The worker process died."
 

@@ -10,10 +10,8 @@ from typing import Any
 
 from lsgo_benchmarks._campaign import hosted, peers
 from lsgo_benchmarks._campaign.problems import import_object
-from lsgo_plugins._names import normalize, unknown
-from lsgo_plugins._registry import method_class, methods
-from lsgo_plugins._settings import Method, describe
-from lsgo_plugins._types import Array
+from lsgo_plugins import methods
+from lsgo_plugins._hosting import Array, Method, describe, method_class, normalize, unknown
 
 Runner = Callable[..., Any]  # (objective, bounds, max_evals, seed, **settings)
 
@@ -42,6 +40,8 @@ def read_solver(spec: Any, name: str | None = None, shared: dict[str, Any] | Non
     """`spec` is a method, a callable, or text of the form [NAME=]SOLVER[(setting=value, ...)]."""
     if isinstance(spec, Solver):
         return spec
+    if _is_method_class(spec):
+        spec = spec(**(shared or {}))
     if isinstance(spec, Method):
         return _ours(name or spec.name, spec, None)
     if callable(spec):
@@ -63,19 +63,33 @@ def read_solver(spec: Any, name: str | None = None, shared: dict[str, Any] | Non
         identity = {"peer": kind, "settings": _plain(settings)}
         return Solver(name or kind + suffix, identity, peer.runner, settings, peer.defaults, prefix.lower())
     if colon and prefix not in hosted.HOSTS:
-        identity = {"callable": kind, "settings": _plain(settings)}
-        return Solver(name or kind + suffix, identity, import_object(kind), settings)
+        return _imported(name or kind + suffix, kind, settings)
 
     method, _, host = (normalize(rest), "", prefix) if colon else plain.partition("@")
     if method not in methods():
         raise ValueError(unknown("solver", kind, solver_names()))
-    if host and host not in hosted.HOSTS:
-        raise ValueError(unknown("host", host, hosted.HOSTS))
     return _ours(name or method + f"@{host}" * bool(host) + suffix, method_class(method)(**settings), host or None)
+
+
+def _is_method_class(spec: Any) -> bool:
+    return isinstance(spec, type) and issubclass(spec, Method)
+
+
+def _imported(name: str, spec: str, settings: dict[str, Any]) -> Solver:
+    """From "module:function", or from "module:Class" and perhaps "@host"."""
+    where, _, host = spec.partition("@")
+    found = import_object(where)
+    if _is_method_class(found):
+        return _ours(name, found(**settings), host or None)
+    if host:
+        raise ValueError(f"{where} cannot run through {host}: only a subclass of lsgo_plugins.extend.Method can.")
+    return Solver(name, {"callable": spec, "settings": _plain(settings)}, found, settings)
 
 
 def _ours(name: str, method: Method, host: str | None) -> Solver:
     if host:
+        if host not in hosted.HOSTS:
+            raise ValueError(unknown("host", host, hosted.HOSTS))
         peers.require(host)
     runner = functools.partial(hosted.HOSTS[host] if host else hosted.natively, method)
     return Solver(name, describe(method) | {"host": host}, runner, {}, package=host)

@@ -11,8 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from lsgo_plugins._files import write_atomically
-from lsgo_plugins._settings import differences
+from lsgo_plugins._hosting import differences, write_atomically
 
 FORMAT = "lsgo-campaign"
 VERSION = 1

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from lsgo_benchmarks._cli import bench, groups, listing, report, reproduce, run, speed
 from lsgo_plugins import __version__
-from lsgo_plugins._names import unknown
+from lsgo_plugins._hosting import unknown
 
 _COMMANDS = {
     "run": run,

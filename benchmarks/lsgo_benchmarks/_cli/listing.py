@@ -9,7 +9,8 @@ from lsgo_benchmarks._campaign.peers import PEERS
 from lsgo_benchmarks._cli import options
 from lsgo_benchmarks._report import table
 from lsgo_benchmarks._suites.catalog import SUITES, function_names, get_function, get_suite
-from lsgo_plugins._registry import method_class, methods
+from lsgo_plugins import methods
+from lsgo_plugins._hosting import method_class
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

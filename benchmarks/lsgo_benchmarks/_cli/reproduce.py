@@ -10,7 +10,7 @@ from lsgo_benchmarks._campaign.store import Store, load_results
 from lsgo_benchmarks._cli import options
 from lsgo_benchmarks._papers import PAPERS, against_paper
 from lsgo_benchmarks._report.table import show
-from lsgo_plugins._names import normalize, unknown
+from lsgo_plugins._hosting import normalize, unknown
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

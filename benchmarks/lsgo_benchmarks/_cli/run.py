@@ -15,7 +15,7 @@ from lsgo_benchmarks._report.comparison import Comparison
 from lsgo_benchmarks._report.published import Figure, published_mean
 from lsgo_benchmarks._report.table import Cell, Table, scientific, show
 from lsgo_benchmarks._report.tables import doubt_notes, quoted
-from lsgo_plugins._progress import progress_bars
+from lsgo_plugins._hosting import progress_bars
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -14,8 +14,7 @@ from lsgo_benchmarks._campaign.solvers import read_solver
 from lsgo_benchmarks._cli import options
 from lsgo_benchmarks._report.table import Table, show
 from lsgo_plugins import methods
-from lsgo_plugins._progress import progress_bars
-from lsgo_plugins._settings import read_real
+from lsgo_plugins._hosting import progress_bars, read_real
 
 _LARGEST_DIM_IN_OPTUNA = 100  # Optuna itself needs 30 ms a trial at 1000
 

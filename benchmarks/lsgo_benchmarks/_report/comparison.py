@@ -10,8 +10,7 @@ import numpy as np
 from lsgo_benchmarks._campaign.store import Run
 from lsgo_benchmarks._report.published import Figure
 from lsgo_benchmarks._suites.catalog import locate
-from lsgo_plugins._names import natural_order, normalize
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array, natural_order, normalize
 
 
 @dataclass

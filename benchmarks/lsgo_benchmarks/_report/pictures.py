@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from lsgo_benchmarks._report.comparison import Comparison
 from lsgo_benchmarks._report.statistics import ALPHA, Ranking
-from lsgo_plugins._plot import drawable, plain_text, scale_values
+from lsgo_plugins._hosting import drawable, plain_text, scale_values
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")  # Okabe and Ito's
 _DASHES = ("solid", "dashed", "dotted", "dashdot")

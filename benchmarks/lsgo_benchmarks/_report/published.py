@@ -5,7 +5,7 @@ import functools
 from typing import NamedTuple
 
 from lsgo_benchmarks._suites.data import PACKED
-from lsgo_plugins._names import normalize
+from lsgo_plugins._hosting import normalize
 
 _FOLDER = PACKED / "published"
 _FILES = ("mpgde", "cdecc", "ldecc_dg", "lmdea", "rank_de", "records")

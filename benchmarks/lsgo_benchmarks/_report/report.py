@@ -14,8 +14,7 @@ from lsgo_benchmarks._report.latex import latex_section
 from lsgo_benchmarks._report.published import Figure, published
 from lsgo_benchmarks._report.table import Table, markdown_text, show, to_csv, to_markdown
 from lsgo_benchmarks._report.user_table import read_user_table
-from lsgo_plugins._files import write_atomically
-from lsgo_plugins._names import normalize, unknown
+from lsgo_plugins._hosting import normalize, unknown, write_atomically
 
 
 def report(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 ALPHA = 0.05
 FEWEST_RUNS = {"wilcoxon": 4, "t-test": 3}  # with 3 runs a side, the rank-sum test cannot reach 0.05

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from lsgo_benchmarks._report.published import SUITE_NAMES, Figure
 from lsgo_benchmarks._text import read_text
-from lsgo_plugins._names import normalize
+from lsgo_plugins._hosting import normalize
 
 _ALIASES = {
     "problem": "function",

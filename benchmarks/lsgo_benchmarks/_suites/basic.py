@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from lsgo_benchmarks._suites.kernels import skipping_repeats, versine
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._hosting import Array, Indices
 
 
 @functools.lru_cache(maxsize=64)

@@ -7,9 +7,7 @@ import numpy as np
 
 from lsgo_benchmarks._suites import cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011
 from lsgo_benchmarks._suites.function import Function, Suite
-from lsgo_plugins._names import normalize, unknown
-from lsgo_plugins._settings import read_whole
-from lsgo_plugins._types import Rng
+from lsgo_plugins._hosting import normalize, read_whole, unknown
 
 SUITES = {module.SUITE.name: module.SUITE for module in (cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011)}
 
@@ -60,8 +58,3 @@ def get_function(
         raise ValueError(f"{suite.name}-f{number} has no dim = {dim}; it supports {supported}.")
     folder = None if data_dir is None else Path(data_dir).resolve()
     return Function(suite, number, supported, folder, np.random.default_rng(seed) if noise else None)
-
-
-def rebuild(suite: str, number: int, dim: int, data_dir: Path | None, noise: Rng | None) -> Function:
-    """A function pickles as its name and noise, not as its data."""
-    return Function(SUITES[suite], number, dim, data_dir, noise)

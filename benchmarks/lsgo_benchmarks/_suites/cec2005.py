@@ -13,7 +13,7 @@ from lsgo_benchmarks._suites.cec2005_hybrids import define_hybrid
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.function import Definition, Formula, Suite, among, whole_group
 from lsgo_benchmarks._suites.kernels import rotate
-from lsgo_plugins._types import Array, Rng
+from lsgo_plugins._hosting import Array, Rng
 
 # title, function, name of the shift, name of the matrix, box, bias
 _TABLE: dict[int, tuple[str, Formula, str, str | None, tuple[float, float], float]] = {

@@ -15,7 +15,7 @@ from lsgo_benchmarks._suites.basic import (
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.function import Definition, Formula, whole_group
 from lsgo_benchmarks._suites.kernels import rotate
-from lsgo_plugins._types import Array, Rng
+from lsgo_plugins._hosting import Array, Rng
 
 
 def _to_halves(z: Array, distance: Array) -> Array:

@@ -4,7 +4,7 @@ from lsgo_benchmarks._suites.basic import ackley, centred_rosenbrock, griewank, 
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.fractal import double_dip
 from lsgo_benchmarks._suites.function import Definition, Suite, whole_group
-from lsgo_plugins._types import Array, Rng
+from lsgo_plugins._hosting import Array, Rng
 
 # title, name of the shift, function, half-width of the box, bias, separable
 _TABLE = {

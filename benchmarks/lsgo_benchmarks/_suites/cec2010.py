@@ -7,7 +7,7 @@ from lsgo_benchmarks._suites.cec2010_data import Stream
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.function import Definition, Suite, whole_group
 from lsgo_benchmarks._suites.grouped import GroupedSum, Groups
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._hosting import Array, Indices, Rng
 
 _GROUP_SIZE = 50
 _LARGEST_DIM = 100_000

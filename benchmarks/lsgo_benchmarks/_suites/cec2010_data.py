@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._hosting import Array, Indices
 
 
 class Stream:

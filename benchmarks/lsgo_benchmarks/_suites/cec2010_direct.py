@@ -4,7 +4,7 @@ import numpy as np
 
 from lsgo_benchmarks._suites.cec2010_data import Stream
 from lsgo_benchmarks._suites.function import Formula
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 
 def _sphere(z: Array) -> Array:

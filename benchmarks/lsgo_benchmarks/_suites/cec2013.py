@@ -8,7 +8,7 @@ from lsgo_benchmarks._suites import cec2013_kernels as k
 from lsgo_benchmarks._suites.basic import sphere
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.function import Definition, Suite, among, whole_group
-from lsgo_plugins._types import Array, Rng
+from lsgo_plugins._hosting import Array, Rng
 
 Kernel = Callable[[Array, k.Frame], Array]
 _SINGLE: tuple[Kernel, ...] = (

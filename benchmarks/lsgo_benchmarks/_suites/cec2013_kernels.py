@@ -10,7 +10,7 @@ import numpy as np
 from lsgo_benchmarks._suites import basic
 from lsgo_benchmarks._suites.kernels import rotate, versine
 from lsgo_benchmarks._suites.transforms import oscillate, skew, stretch
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 
 @dataclass(frozen=True)

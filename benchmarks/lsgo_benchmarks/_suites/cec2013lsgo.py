@@ -8,7 +8,7 @@ from lsgo_benchmarks._suites.function import Definition, Suite, whole_group
 from lsgo_benchmarks._suites.grouped import GroupedSum, Groups
 from lsgo_benchmarks._suites.kernels import skipping_repeats
 from lsgo_benchmarks._suites.transforms import oscillate, skew, stretch
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._hosting import Array, Indices, Rng
 
 
 @skipping_repeats(worthwhile=0.25)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from lsgo_benchmarks._suites.kernels import skipping_repeats
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._hosting import Array, Indices
 
 _TABLE_SIZE = 16384
 _SCALES = np.array([1, 2, 2, 4, 4, 4, 4])  # the seven cells of a coordinate, at three scales

@@ -1,6 +1,7 @@
 """A benchmark function as users see it, and what a suite must say to make one."""
 
 import copy
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsgo_benchmarks._suites.data import Data
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._hosting import Array, Indices, Rng
 
 Formula = Callable[[Array], Array]
 _BLOCK = 32_000  # numbers evaluated at once, so that temporaries stay in cache
@@ -53,6 +54,14 @@ class Suite:
     solved_below: float = 0.0  # the protocol lets a run stop at this error
     packed: str | None = None  # the data of another suite
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _suite_of, (self.define,)
+
+
+def _suite_of(define: Callable[..., Definition]) -> Suite:
+    """A suite is the `SUITE` of the module that defines its functions."""
+    return sys.modules[define.__module__].SUITE
+
 
 def whole_group(dim: int, separable: bool) -> list[Indices]:
     return [] if separable else [np.arange(dim)]
@@ -75,7 +84,7 @@ class Function:
     """
 
     def __init__(self, suite: Suite, number: int, dim: int, data_dir: Any, noise: Rng | None) -> None:
-        self._arguments = (suite.name, number, dim, data_dir, noise)
+        self._suite, self._arguments = suite, (number, dim, data_dir, noise)
         definition = suite.define(number, dim, Data(suite.packed or suite.name, data_dir), noise)
         self._definition = definition
         self.name, self.title = f"{suite.name}-f{number}", definition.title + ", noisy" * definition.noisy
@@ -107,15 +116,13 @@ class Function:
         return values if points.ndim == 2 else float(values[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from lsgo_benchmarks._suites.catalog import rebuild  # the catalog imports this module
-
-        return rebuild, self._arguments
+        """It pickles as its recipe and noise, not as its data."""
+        return Function, (self._suite, *self._arguments)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Function":
         if not self._definition.noisy:
             return self  # pymoo's history would rebuild the data every generation
-        rebuild, arguments = self.__reduce__()
-        return rebuild(*copy.deepcopy(arguments, memo))
+        return Function(self._suite, *copy.deepcopy(self._arguments, memo))
 
     def __repr__(self) -> str:
         return f"<{self.name}: {self.title}, {self.dim} variables>"

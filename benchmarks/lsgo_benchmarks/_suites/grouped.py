@@ -7,7 +7,7 @@ import numpy as np
 
 from lsgo_benchmarks._suites.function import Formula, in_blocks
 from lsgo_benchmarks._suites.kernels import rotate
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._hosting import Array, Indices
 
 
 @dataclass(frozen=True)

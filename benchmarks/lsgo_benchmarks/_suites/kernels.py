@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo_plugins._types import Array, Indices
+from lsgo_plugins._hosting import Array, Indices
 
 # sqrt(2) sin(pi r) / r in powers of r^2, for |r| <= 1/2: Taylor's series, economized to 8 terms.
 _SINE = (

@@ -5,7 +5,7 @@ import numpy as np
 from lsgo_benchmarks._suites import basic, cec2008
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.function import Definition, Suite, whole_group
-from lsgo_plugins._types import Array, Indices, Rng
+from lsgo_plugins._hosting import Array, Indices, Rng
 
 # title, function, half-width of the box, separable
 _SHIFTED = {

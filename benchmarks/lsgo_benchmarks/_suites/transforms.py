@@ -4,7 +4,7 @@ import numpy as np
 
 from lsgo_benchmarks._suites.basic import ramp
 from lsgo_benchmarks._suites.kernels import versine
-from lsgo_plugins._types import Array
+from lsgo_plugins._hosting import Array
 
 _FREQUENCIES = np.array([[5.5, 10.0], [3.1, 7.9]]) / (2 * np.pi)  # c1 and c2, for negative and positive entries
 

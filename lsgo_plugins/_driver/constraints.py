@@ -1,0 +1,69 @@
+"""Constraints in scipy's forms, reduced to one violation per point."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from lsgo_plugins._protocol.types import Array
+
+EQUALITY_TOLERANCE = 1e-4  # as in pymoo and the CEC competitions
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """low <= function(x, *args) <= high."""
+
+    function: Callable[..., Any]
+    low: Any
+    high: Any
+    args: tuple[Any, ...] = ()
+    takes_rows: bool = False
+
+    def violation(self, x: Array) -> Array:
+        """For rows of points."""
+        if self.takes_rows:
+            values = np.asarray(self.function(x.copy(), *self.args), dtype=float)
+            if values.ndim not in (1, 2) or len(values) != len(x):
+                raise ValueError(
+                    f"A vectorized constraint must give one row per point, but for {len(x)} points "
+                    f"its shape is {values.shape}."
+                )
+        else:
+            values = np.array([self.function(point.copy(), *self.args) for point in x], dtype=float)
+        values = values.reshape(len(x), -1)
+        slack = EQUALITY_TOLERANCE * np.equal(self.low, self.high)
+        with np.errstate(invalid="ignore", over="ignore"):  # inf - inf is no violation; NaN is dealt with below
+            excess = np.fmax(np.fmax(self.low - values, values - self.high) - slack, 0.0)
+            return np.where(np.isnan(values), np.inf, excess).sum(axis=1)
+
+
+def read_constraints(constraints: Any, dim: int, vectorized: bool) -> list[Constraint]:
+    """A plain function g means g(x) <= 0, and takes rows if the objective does. scipy's forms take one point."""
+    if constraints is None:
+        return []
+    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    return [_read_one(position, item, dim, vectorized) for position, item in enumerate(listed)]
+
+
+def _read_one(position: int, item: Any, dim: int, vectorized: bool) -> Constraint:
+    if isinstance(item, NonlinearConstraint):
+        return Constraint(item.fun, np.asarray(item.lb, dtype=float), np.asarray(item.ub, dtype=float))
+    if isinstance(item, LinearConstraint):
+        if item.A.shape[1] != dim:
+            raise ValueError(f"Constraint {position} has {item.A.shape[1]} columns, but there are {dim} variables.")
+        return Constraint(item.A.dot, item.lb, item.ub)
+    if isinstance(item, Bounds):
+        return Constraint(np.asarray, item.lb, item.ub)
+    if isinstance(item, Mapping) and str(item.get("type")).lower() in ("eq", "ineq") and callable(item.get("fun")):
+        return Constraint(
+            item["fun"], 0.0, 0.0 if item["type"].lower() == "eq" else np.inf, tuple(item.get("args", ()))
+        )
+    if callable(item):
+        return Constraint(item, -np.inf, 0.0, takes_rows=vectorized)
+    raise ValueError(
+        f"Constraint {position} must be a function g with g(x) <= 0, a NonlinearConstraint, a LinearConstraint, "
+        f"or a dict with 'type' ('eq' or 'ineq') and 'fun', not {item!r:.80}."
+    )

@@ -1,0 +1,1 @@
+"""Every algorithm, once. `registry` lists them."""

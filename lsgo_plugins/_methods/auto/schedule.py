@@ -1,0 +1,109 @@
+"""Who gets the next turn.
+
+Most evaluations go to the arm whose last turn gained most per evaluation. The rest is shared out by
+weight, so that no arm starves and those that pay only in the long run get their chance.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lsgo_plugins._methods.auto.arm import Arm
+from lsgo_plugins._protocol.costs import is_ordinary
+from lsgo_plugins._protocol.types import Array, Indices, Mask
+
+_GREEDY_SHARE = 0.8
+_GREEDY_SHARE_WHEN_POLISHING = 0.2
+_PATIENCE = 300  # evaluations per variable without a gain, after which an arm's weight has halved
+
+
+@dataclass
+class Part:
+    """Some variables, and the arms that compete for them: each with its weight, and whether it opens."""
+
+    columns: Indices
+    arms: list[tuple[Arm, float, bool]] = field(default_factory=list)
+    share: float | None = None  # of the shared-out evaluations; None to let the part's gains decide
+
+
+class Scheduler:
+    """Its arrays have an entry for each arm, or for each part."""
+
+    def __init__(self, parts: list[Part]) -> None:
+        self.parts = parts = [part for part in parts if part.arms]
+        self.arms = [arm for part in parts for arm, _, _ in part.arms]
+        self.part_of = np.repeat(np.arange(len(parts)), [len(part.arms) for part in parts])
+        self._priors = np.array([prior for part in parts for _, prior, _ in part.arms])
+        self._rates = np.array([math.inf if opens else 0.0 for part in parts for _, _, opens in part.arms])
+        self._patient = np.array([arm.slow_to_pay for arm in self.arms])
+        self.displaced, self._asleep = np.zeros((2, len(self.arms)), dtype=bool)
+        self.evaluations, self.gains, self._drought, self._clocks, self._slept_at = np.zeros((5, len(self.arms)))
+        self._sizes = np.array([len(part.columns) for part in parts])
+        self._shares = np.array([np.nan if part.share is None else part.share for part in parts])
+        self._columns, self._starts = np.concatenate([p.columns for p in parts]), self._sizes.cumsum() - self._sizes
+        self._part_gains, self._regrets = np.zeros(len(parts)), np.full(len(parts), np.nan)
+        self._credit = 0.0  # evaluations owed to the greedy choice
+
+    def choose(self, cost: float, remaining: float) -> tuple[int, float]:
+        """The next arm, and about how many evaluations its weight still entitles it to."""
+        self._wake(self._asleep & (abs(cost) < self._slept_at / 100))  # finer differences are visible now
+        if self._asleep.all():
+            self._wake(self._asleep.copy())
+        self._weights = self._current_weights()
+        best = int(self._rates.argmax())
+        matters = self._rates[best] * remaining > 1e-3 * abs(cost)
+        self._share = _GREEDY_SHARE if matters else _GREEDY_SHARE_WHEN_POLISHING
+        self._contested = self._rates[best] > 0
+        self._greedy = self._rates[best] == math.inf or (self._contested and self._credit >= 0)
+        if not self._greedy:
+            best = int(np.where(self._asleep, np.inf, self._clocks).argmin())
+        return best, remaining * self._weights[best] / self._weights.sum()
+
+    def record(self, k: int, evaluations: int, before: float, after: float, moved: Mask) -> None:
+        arm, part, gain = self.arms[k], self.part_of[k], before - after
+        self.evaluations[k] += evaluations
+        self._drought[k] = 0 if gain > 1e-9 * abs(after) else self._drought[k] + evaluations
+        rate = gain / evaluations
+        # A sampling search gains by luck, so one empty turn does not yet cost it its place.
+        lucky = arm.fewest_steps > 1 and gain == 0 and self._drought[k] == evaluations
+        self._rates[k] = self._rates[k] / 4 if lucky and self._rates[k] < math.inf else rate
+        if is_ordinary(before):
+            self.gains[k] += gain
+            self._part_gains[part] += gain
+        if arm.regret is not None and is_ordinary(arm.regret):
+            self._regrets[part] = arm.regret
+        if self._contested:
+            self._credit += evaluations * (self._share - self._greedy)
+        if not self._greedy:
+            self._clocks[k] += evaluations / self._weights[k] * self._weights.sum()
+        if gain > 0:
+            touched = np.logical_or.reduceat(moved[self._columns], self._starts)[self.part_of]
+            self.displaced |= touched
+            if gain > 1e-12 * abs(after):
+                woken = touched & self._asleep
+                self._wake(woken)
+                self._rates[woken] = rate / 2
+        self.displaced[k] = False
+        if arm.converged:
+            self._asleep[k], self._rates[k], self._slept_at[k] = True, 0.0, abs(after)
+
+    def _wake(self, arms: Mask) -> None:
+        if not arms.any():
+            return
+        awake = ~self._asleep
+        self._clocks[arms] = np.maximum(self._clocks[arms], self._clocks[awake].min() if awake.any() else 0.0)
+        self._rates[arms] = self._rates.max(initial=0.0, where=np.isfinite(self._rates))
+        self._asleep &= ~arms
+        for k in np.flatnonzero(arms):
+            self.arms[k].wake()
+
+    def _current_weights(self) -> Array:
+        """A part counts by its size, and by the root of what is at stake for each of its variables."""
+        stakes = np.where(np.isnan(self._regrets), self._part_gains, self._regrets) / self._sizes
+        free = np.isnan(self._shares)
+        top = stakes.max(initial=0.0, where=free)
+        parts = self._sizes * np.sqrt(np.clip(stakes, 1e-6 * top, top) / top if top > 1e-290 else 1.0)
+        parts = np.where(free, parts / max(parts[free].sum(), 1e-9), self._shares)
+        fatigue = 1 + ~self._patient * np.minimum(self._drought / (_PATIENCE * self._sizes[self.part_of]), 30)
+        return np.where(self._asleep, 1e-9, 1.0) * self._priors * parts[self.part_of] / fatigue

@@ -1,0 +1,122 @@
+"""The cooperative framework, and the published algorithms that configure it."""
+
+from dataclasses import dataclass
+
+from lsgo_plugins._methods.cooperative.decomposition import read_grouping
+from lsgo_plugins._methods.cooperative.search import CooperativeSearch
+from lsgo_plugins._methods.cooperative.settings import (
+    FEWEST_MEMBERS,
+    SCHEDULES,
+    CooperativeSettings,
+    GroupingSetting,
+    read_optimizer,
+    size_or_none,
+)
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import Method, flag, one_of, setting, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class CooperativeCoevolution(CooperativeSettings):
+    """Groups of variables take turns to improve the best point, each with its own sub-optimizer.
+
+    Args:
+        grouping: "rdg", "dg" or "fast-search" (see `find_groups`); "random" for new random groups in
+            every cycle; or groups that you know, as lists of variables or a `Grouping`. Variables
+            that these leave out count as separable.
+        optimizer: Any method, by name or with its settings.
+        pop_size: NP. If given, it replaces the sub-optimizer's own.
+        members_per_variable: If given, a group's population is at most this many times its size.
+        generations: The length of a turn, in evaluations of `pop_size` members. Shortened if the budget
+            would not hold five cycles.
+        schedule: "round-robin" gives equal turns; "by-size" gives `generations` for each variable of
+            a group; "contribution" gives half of all turns to the groups that gained most.
+        group_size: The size of random groups, and of those that a fallback makes.
+        separable_group_size: Separable variables are packed into groups this large, or larger if the
+            budget cannot give so many groups their turns. None makes one group.
+        weighting: Whether each cycle ends with DECC-G's adaptive weighting.
+        grouping_share: The most that grouping may take of the budget. If it needs more, the run warns
+            and falls back to recursive grouping or to random groups.
+        epsilon: The threshold of "dg" and "fast-search", in the units of the objective.
+        n_tests: N, how often "fast-search" tests a block.
+        signs_only: True makes "fast-search" compare only signs. With `n_tests=10` that is the CDECC
+            paper's text, which does not reproduce its table.
+
+    Example:
+        >>> CooperativeCoevolution(grouping=[[0, 1], [2, 3]], optimizer="jade").optimizer.pop_size
+        100
+    """
+
+    name = "cooperative-coevolution"
+
+    def _start(self, task: Task) -> Search:
+        return CooperativeSearch(task, self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CDECC(CooperativeCoevolution):
+    """CDECC (Ge et al.): the fast interdependence search, then cross-cluster DE in each group.
+
+    It has the settings of `CooperativeCoevolution`. The paper's text, which does not reproduce its
+    tables, is `CDECC(members_per_variable=None, signs_only=True, n_tests=10)`.
+
+    Example:
+        >>> CDECC(n_tests=5).optimizer.n_subpopulations
+        5
+    """
+
+    name = "cdecc"
+    grouping: GroupingSetting = setting("fast-search", read_grouping)
+    optimizer: str | Method = setting("cross-cluster-de", read_optimizer)
+    members_per_variable: int | None = size_or_none(40, FEWEST_MEMBERS)  # five sub-populations of eight
+    generations: int = whole(10, minimum=1)
+    schedule: str = one_of("by-size", *SCHEDULES)
+    separable_group_size: int | None = size_or_none(1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DECCDG(CooperativeCoevolution):
+    """DECC-DG (Omidvar, Li, Mei and Yao): differential grouping, then SaNSDE in each group.
+
+    It has the settings of `CooperativeCoevolution`.
+
+    Example:
+        >>> DECCDG(epsilon=0.1).pop_size
+        50
+    """
+
+    name = "decc-dg"
+    grouping: GroupingSetting = setting("dg", read_grouping)
+    pop_size: int | None = size_or_none(50)
+    separable_group_size: int | None = whole(None, minimum=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LDECCDG(DECCDG):
+    """LDECC-DG (Ma and Ding): differential grouping, then LDE in each group.
+
+    It has the settings of `CooperativeCoevolution`.
+
+    Example:
+        >>> LDECCDG(grouping="rdg").optimizer.name
+        'lde'
+    """
+
+    name = "ldecc-dg"
+    optimizer: str | Method = setting("lde", read_optimizer)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DECCG(CooperativeCoevolution):
+    """DECC-G (Yang, Tang and Yao): random groups, SaNSDE, and adaptive weighting.
+
+    It has the settings of `CooperativeCoevolution`.
+
+    Example:
+        >>> DECCG(group_size=50).weighting
+        True
+    """
+
+    name = "decc-g"
+    grouping: GroupingSetting = setting("random", read_grouping)
+    weighting: bool = flag(True)

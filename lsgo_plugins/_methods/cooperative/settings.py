@@ -1,0 +1,74 @@
+"""The settings that all cooperative methods share."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from lsgo_plugins._methods.cooperative.decomposition import read_grouping
+from lsgo_plugins._methods.de.population import PopulationMethod, affordable_pop_size
+from lsgo_plugins._methods.grouping.base import Grouping
+from lsgo_plugins._protocol.catalog import read_method
+from lsgo_plugins._protocol.proposals import batch_rows
+from lsgo_plugins._protocol.settings import Method, flag, fraction, one_of, positive, read_whole, setting, whole
+
+GroupingSetting = str | Grouping | Iterable[Iterable[int]]
+SCHEDULES = ("round-robin", "by-size", "contribution")
+FEWEST_MEMBERS = 8  # every sub-optimizer can work with this many
+
+
+def read_optimizer(name: str, value: Any) -> Method:
+    return read_method(value, name)
+
+
+def size_or_none(default: int | None, minimum: int = 1) -> Any:
+    return setting(default, lambda name, value: None if value is None else read_whole(name, value, minimum))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CooperativeSettings(Method):
+    """`CooperativeCoevolution` explains each."""
+
+    grouping: GroupingSetting = setting("rdg", read_grouping)
+    optimizer: str | Method = setting("sansde", read_optimizer)
+    pop_size: int | None = whole(None, minimum=4)
+    members_per_variable: int | None = size_or_none(None, FEWEST_MEMBERS)
+    generations: int = whole(100, minimum=1)
+    schedule: str = one_of(*SCHEDULES)
+    group_size: int = whole(100, minimum=1)
+    separable_group_size: int | None = size_or_none(50)
+    weighting: bool = flag(False)
+    grouping_share: float = fraction(0.4)
+    epsilon: float = positive(1e-3)
+    n_tests: int = whole(1, minimum=1)
+    signs_only: bool = flag(False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._sub_optimizer(1)  # which checks that pop_size suits it
+
+    def _sub_optimizer(self, n_variables: int) -> Method:
+        optimizer = read_method(self.optimizer)
+        if not isinstance(optimizer, PopulationMethod):
+            return optimizer
+        pop_size = self._pop_size()
+        if self.members_per_variable is not None:
+            pop_size = min(pop_size, max(self.members_per_variable * n_variables, optimizer._smallest_pop_size()))
+        return dataclasses.replace(optimizer, pop_size=pop_size)
+
+    def _pop_size(self) -> int:
+        return self.pop_size or read_method(self.optimizer)._pop_size()
+
+    def _numbers_held(self, dim: int) -> int:
+        return self._sub_optimizer(dim)._numbers_held(dim) + (2 * self._pop_size() + 2 * batch_rows(dim)) * dim
+
+    def _fitted(self, dim: int, budget: int) -> Method:
+        smallest = getattr(self.optimizer, "_smallest_pop_size", int)()
+        return dataclasses.replace(
+            self, pop_size=min(self._pop_size(), max(affordable_pop_size(dim, budget), smallest))
+        )
+
+    def _check_problem(self, dim: int) -> None:
+        if isinstance(self.grouping, tuple) and (last := max(map(max, self.grouping), default=0)) >= dim:
+            raise ValueError(f"grouping names variable {last}, but the variables are 0 to {dim - 1}.")
+        super()._check_problem(dim)

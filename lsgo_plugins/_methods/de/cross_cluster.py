@@ -1,0 +1,88 @@
+"""DE with cross-cluster mutation, the optimizer inside CDECC (Ge et al.), from that paper's Section 4.2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._methods.de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.landscape import hopkins
+from lsgo_plugins._operators.mutation import Difference, Mutation, either
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._operators.subpopulations import Subpopulations
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import fraction, one_of, positive, whole
+from lsgo_plugins._protocol.types import Array
+
+_SMALLEST_SUBPOPULATION = 8  # smaller ones collapse within a few generations
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossClusterDE(PopulationMethod):
+    """Sub-populations converge on their own until they form clusters, and then borrow from an explorer.
+
+    Args:
+        pop_size: NP.
+        n_subpopulations: The last one explores. Fewer are used, down to two, if they would hold under eight.
+        scale_factor: F.
+        crossover_rate: CR.
+        hopkins_threshold: The h-value at which a sub-population counts as a cluster.
+        hopkins_power: l of Eq. 2.
+        hopkins_samples: M of Eq. 2.
+        bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
+
+    Example:
+        >>> CrossClusterDE(pop_size=50).crossover_rate
+        0.8
+    """
+
+    name = "cross-cluster-de"
+    pop_size: int = whole(100, minimum=8)
+    n_subpopulations: int = whole(5, minimum=2)
+    scale_factor: float = positive(0.5, high=2)
+    crossover_rate: float = fraction(0.8)
+    hopkins_threshold: float = fraction(0.7)
+    hopkins_power: float = positive(2.0)
+    hopkins_samples: int = whole(5, minimum=2)
+    bound_repair: str = one_of(*REPAIRS)
+
+    def _start(self, task: Task) -> Search:
+        return CrossClusterSearch(task, self)
+
+
+class CrossClusterSearch(PopulationSearch):
+    def __init__(self, task: Task, method: CrossClusterDE) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.method = method
+        count = min(method.n_subpopulations, max(2, self.size // _SMALLEST_SUBPOPULATION))
+        self.parts = Subpopulations(self.size, count)  # the last explores, and the others exploit
+        self.evolving = np.ones(count, dtype=bool)
+
+    def breed(self) -> Proposal:
+        self.crossing = not self.evolving[:-1].any()
+        if self.crossing:  # step 4
+            self.targets = self.everyone
+            r1, r2, r3 = self.parts.partners_abroad(self.rng)
+        else:  # step 2
+            self.targets = self.everyone[self.evolving[self.parts.home]]
+            r1, r2, r3 = self.parts.partners_at_home(self.rng, self.targets)
+        scale, best = self.method.scale_factor, self.parts.leaders(self.costs, self.targets)
+        rand_1 = Mutation(Difference(scale, r1, r2), base=r3)
+        current_to_best_1 = Mutation(Difference(scale, best), Difference(scale, r1, r2))
+        mutation = either(self.parts.in_last[self.targets], rand_1, current_to_best_1, self.targets)
+        return self.cross.binomial(self.pool, self.targets, mutation, self.method.crossover_rate)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        self.replace(trials, costs, self.targets, costs <= self.costs[self.targets])
+        if self.crossing:
+            self.evolving[:] = True
+        else:  # step 3: an exploiting sub-population rests once it is a cluster
+            self.evolving[:-1] &= self._h_values() < self.method.hopkins_threshold
+
+    def _h_values(self) -> Array:
+        """Eq. 2 for each exploiting sub-population."""
+        exploiting = self.parts.equal_ones
+        count, width = exploiting.shape
+        sampled = exploiting[:, self.rng.permutation(width)[: self.method.hopkins_samples]]
+        scattered = self.box.sample(self.rng, sampled.shape[1])
+        return hopkins(self.pool[sampled], scattered[None].repeat(count, axis=0), self.method.hopkins_power)

@@ -1,0 +1,108 @@
+"""GaDE (Yang, Tang and Yao, 2011), reconstructed, and rank-GaDE."""
+
+from dataclasses import dataclass
+
+from lsgo_plugins._methods.de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.adaptation import StrategyChoice, blend, cauchy_scales, truncated_normal
+from lsgo_plugins._operators.mutation import Difference, Mutation, either
+from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_among_best
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._protocol.costs import improvements
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import fraction, one_of, positive, whole
+from lsgo_plugins._protocol.types import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaDE(PopulationMethod):
+    """DE with generalized adaptation: F and CR follow the size of their gains, and the strategy its successes.
+
+    Args:
+        pop_size: NP.
+        scale_factor: F_m at the start.
+        crossover_rate: CR_m at the start.
+        best_share: p, the share of members that current-to-pbest moves towards.
+        differences: How many difference vectors current-to-pbest adds, 1 or 2.
+        adaptation_rate: c.
+        scale_spread: The scale of the Cauchy law of F.
+        learning_period: Generations between updates of the strategy's probability.
+        ranking: None to pick partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
+        bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
+
+    Example:
+        >>> GaDE(pop_size=30).best_share
+        0.2
+    """
+
+    name = "gade"
+    scale_factor: float = positive(0.5, high=1)
+    crossover_rate: float = fraction(0.9)
+    best_share: float = positive(0.2, high=1)
+    differences: int = one_of(1, 2)
+    adaptation_rate: float = fraction(0.1)
+    scale_spread: float = positive(0.2, high=1)
+    learning_period: int = whole(50, minimum=1)
+    ranking: str | None = one_of(None, *RANKINGS)
+    bound_repair: str = one_of(*REPAIRS)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pop_size < (needed := self._smallest_pop_size()):
+            raise ValueError(
+                f"pop_size must be at least {needed} with differences={self.differences}, not {self.pop_size}. "
+                "Raise it, or set differences=1."
+            )
+
+    def _smallest_pop_size(self) -> int:
+        return 2 + 2 * self.differences  # a member, its base, and two partners for each difference
+
+    def _start(self, task: Task) -> Search:
+        return GaDESearch(task, self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankGaDE(GaDE):
+    """rank-GaDE (Guo, Li and Gong): `GaDE` with partners picked by the quadratic `ranking`.
+
+    Ranked partners cost diversity, so it also has `differences=2`, which fits the paper's tables better.
+    `RankGaDE(differences=1)` differs from `GaDE` in the ranking alone.
+
+    Example:
+        >>> RankGaDE().ranking
+        'quadratic'
+    """
+
+    name = "rank-gade"
+    differences: int = one_of(2, 1)
+    ranking: str | None = one_of(*RANKINGS, None)
+
+
+class GaDESearch(PopulationSearch):
+    def __init__(self, task: Task, method: GaDE) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.method = method
+        self.mean_scale, self.mean_rate = method.scale_factor, method.crossover_rate
+        self.partners = Partners(self.rng, self.size, "+" + "+-" * method.differences, method.ranking)
+        self.strategy = StrategyChoice(method.learning_period)
+
+    def breed(self) -> Proposal:
+        self.scales = cauchy_scales(self.rng, self.mean_scale, self.size, self.method.scale_spread)
+        self.rates = truncated_normal(self.rng, self.mean_rate, self.size)
+        r1, r2, r3, *more = self.partners.draw(self.costs)
+        pbest = draw_among_best(self.rng, self.costs, self.method.best_share)
+        scales = self.scales
+        differences = [Difference(scales, r2, r3), *([Difference(scales, *more)] if more else [])]
+        rand_1 = Mutation(Difference(1.0, r1), differences[0])  # the whole way to x_r1
+        current_to_pbest = Mutation(Difference(scales, pbest), *differences)
+        mutation = either(self.strategy.draw(self.rng, self.size), rand_1, current_to_pbest, self.everyone)
+        return self.cross.exponential(self.pool, self.everyone, mutation, self.rates)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        won, gains = costs <= self.costs, improvements(self.costs, costs)
+        self.replace(trials, costs, self.everyone, won)
+        self.strategy.learn(won)
+        if (total := gains.sum()) > 0:
+            weights, rate = gains / total, self.method.adaptation_rate
+            self.mean_scale = blend(self.mean_scale, weights @ self.scales, rate)
+            self.mean_rate = blend(self.mean_rate, weights @ self.rates, rate)

@@ -1,0 +1,121 @@
+"""LMDEa (Takahama and Sakai). Equation and figure numbers are that paper's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._methods.de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.archive import RandomArchive
+from lsgo_plugins._operators.landscape import count_valleys, line_through_best
+from lsgo_plugins._operators.mutation import Difference, Mutation
+from lsgo_plugins._operators.partners import RANKINGS, Partners, draw_other
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._protocol.proposals import Dense, Proposal
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import one_of, positive, whole
+from lsgo_plugins._protocol.types import Array
+
+_MULTIMODAL_INCREASE = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class LMDEa(PopulationMethod):
+    """DE with landscape modality detection and a diversity archive.
+
+    Args:
+        pop_size: N.
+        archive_size: N_A. By default 50 times `pop_size`, which is the paper's 3000.
+        scale_factor: F_0; F is 0.2 more on a multimodal landscape. The paper's text gives 0.6,
+            which does not reproduce its table.
+        detection_period: T_d, the generations between detections.
+        n_samples: M, the points that a detection evaluates. By default `pop_size`.
+        updating: "deferred" makes two batches a generation. "immediate" is the paper's model: a
+            child replaces its parent at once, so points come one at a time.
+        ranking: None to pick x_p1 and x_p2 uniformly; "quadratic", "linear" or "sinusoidal" by rank.
+        bound_repair: "reflect" (Eq. 15), "midpoint" (between parent and bound) or "clip".
+
+    Example:
+        >>> LMDEa(updating="immediate").detection_period
+        20
+    """
+
+    name = "lmdea"
+    archive_size: int | None = whole(None, minimum=0)
+    scale_factor: float = positive(0.5, high=2)
+    detection_period: int = whole(20, minimum=1)
+    n_samples: int | None = whole(None, minimum=3)
+    updating: str = one_of("deferred", "immediate")
+    ranking: str | None = one_of(None, *RANKINGS)
+    bound_repair: str = one_of("reflect", *REPAIRS)
+
+    def _archive_size(self) -> int:
+        return 50 * self.pop_size if self.archive_size is None else self.archive_size
+
+    def _numbers_held(self, dim: int) -> int:
+        return super()._numbers_held(dim) + 3 * (self.n_samples or 0) * dim
+
+    def _start(self, task: Task) -> Search:
+        return LMDEaSearch(task, self)
+
+
+class LMDEaSearch(PopulationSearch):
+    """Fig. 5. Its loop over the members takes them all at once, or one by one."""
+
+    def __init__(self, task: Task, method: LMDEa) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.method = method
+        self.archive = RandomArchive(method._archive_size())
+        self.partners = Partners(self.rng, self.size, "++", method.ranking)
+        self.scale = method.scale_factor
+        self.generation = 0
+        self._begin_generation()
+
+    def _begin_generation(self) -> None:
+        self.generation += 1
+        self.detecting = (self.generation + 1) % self.method.detection_period == 0
+        self.waiting = self.everyone
+        self.drawn: dict[bool, Array] = {}  # the generation's partners, for first and for second trials
+        self._call_next_targets()
+
+    def _call_next_targets(self) -> None:
+        n = 1 if self.method.updating == "immediate" else self.size
+        self.targets, self.waiting = self.waiting[:n], self.waiting[n:]
+        self.second_try = False
+
+    def breed(self) -> Proposal:
+        if self.detecting:
+            best = self.members[self.costs.argmin()]
+            return Dense(line_through_best(self.members, best, self.method.n_samples or self.size))
+        if self.second_try not in self.drawn:
+            self.drawn[self.second_try] = self.partners.draw(self.costs)
+        p1, p2 = self.drawn[self.second_try][:, self.targets]
+        p3 = draw_other(self.rng, self.size + self.archive.size, p1, p2)
+        mutation = Mutation(Difference(self.scale, p2, p3), base=p1)
+        draws = self.rng.random(len(self.targets))
+        if self.second_try:
+            return self.cross.binomial(self.pool, self.targets, mutation, draws)
+        return self.cross.exponential(self.pool, self.targets, mutation, 0.8 + 0.2 * draws)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        if self.detecting:
+            self._judge_landscape(trials, costs)
+            return
+        won = costs <= self.costs[self.targets]
+        lost = np.flatnonzero(~won)
+        staying, slots = self.archive.admit(self.rng, len(lost))
+        self.pool[self.size + slots] = trials.pick(lost[staying])
+        self.replace(trials, costs, self.targets, won)
+        if len(lost) and not self.second_try:
+            self.targets, self.second_try = self.targets[lost], True
+        elif len(self.waiting):
+            self._call_next_targets()
+        else:
+            self._begin_generation()
+
+    def _judge_landscape(self, samples: Proposal, costs: Array) -> None:
+        unimodal = count_valleys(costs) == 1
+        self.scale = self.method.scale_factor + (0 if unimodal else _MULTIMODAL_INCREASE)
+        best, lowest = self.costs.argmin(), int(costs.argmin())
+        if costs[lowest] < self.costs[best]:  # Eq. 14
+            self.pool[best], self.costs[best] = samples.point(lowest), costs[lowest]
+        self.detecting = False

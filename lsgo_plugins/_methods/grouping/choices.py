@@ -1,0 +1,20 @@
+"""The groupings, by name."""
+
+import math
+
+from lsgo_plugins._methods.grouping.base import GroupSearch
+from lsgo_plugins._methods.grouping.differential import DifferentialGrouping
+from lsgo_plugins._methods.grouping.fast_search import FastSearch
+from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.types import Rng
+
+GROUPINGS = ("rdg", "dg", "fast-search")
+
+
+def start_grouping(name: str, box: Box, rng: Rng, epsilon: float, n_tests: int, signs_only: bool) -> GroupSearch:
+    if name == "dg":
+        return DifferentialGrouping(box, rng, epsilon)
+    if name == "fast-search":
+        return FastSearch(box, rng, n_tests, math.inf if signs_only else epsilon)
+    return RecursiveGrouping(box, rng)

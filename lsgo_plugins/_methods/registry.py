@@ -1,0 +1,34 @@
+"""The methods that ship with the package."""
+
+from lsgo_plugins._methods.auto.search import Auto
+from lsgo_plugins._methods.cooperative.methods import CDECC, DECCDG, DECCG, LDECCDG
+from lsgo_plugins._methods.de.classic import DE, RankDE
+from lsgo_plugins._methods.de.cross_cluster import CrossClusterDE
+from lsgo_plugins._methods.de.gade import GaDE, RankGaDE
+from lsgo_plugins._methods.de.gode import GODE, RankGODE
+from lsgo_plugins._methods.de.jade import JADE
+from lsgo_plugins._methods.de.lde import LDE
+from lsgo_plugins._methods.de.lmdea import LMDEa
+from lsgo_plugins._methods.de.mpgde import MPGDE
+from lsgo_plugins._methods.de.sansde import SaNSDE
+from lsgo_plugins._protocol.settings import Method
+
+METHODS: tuple[type[Method], ...] = (
+    Auto,
+    MPGDE,
+    CDECC,
+    CrossClusterDE,
+    LDECCDG,
+    LDE,
+    LMDEa,
+    RankDE,
+    RankGODE,
+    RankGaDE,
+    DE,
+    GODE,
+    GaDE,
+    JADE,
+    SaNSDE,
+    DECCG,
+    DECCDG,
+)

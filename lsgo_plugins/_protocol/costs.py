@@ -1,0 +1,43 @@
+"""Costs: the one finite number by which searches rank points.
+
+An ordinary value of a feasible point is its own cost. Everything else lies in bands beyond
+`_ORDINARY`, in this order: huge values, inf, infeasible points by violation, NaN. Searches can
+therefore subtract and square costs without meeting a NaN or an overflow.
+"""
+
+import numpy as np
+
+from lsgo_plugins._protocol.types import Array, Mask
+
+_ORDINARY = 1e100
+_INFEASIBLE = 1e110
+_LOG_RANGE = 750.0  # |log(x)| stays below this for every positive float
+FAILED = 1e120
+
+
+def to_costs(values: Array, violations: Array | None = None) -> Array:
+    costs = values.copy()
+    if not np.abs(values).max(initial=0.0) < _ORDINARY:
+        huge = np.abs(values) >= _ORDINARY
+        excess = np.minimum(np.log(np.abs(values[huge]) / _ORDINARY), _LOG_RANGE)
+        costs[huge] = np.sign(values[huge]) * _ORDINARY * (1 + excess)
+        costs[np.isnan(values)] = FAILED
+    if violations is not None:
+        infeasible = ~(violations <= 0) & ~np.isnan(values)
+        costs[infeasible] = _INFEASIBLE * (_LOG_RANGE + np.fmin(np.log(violations[infeasible]), _LOG_RANGE))
+    return costs
+
+
+def is_ordinary(costs: Array | float) -> Mask:
+    """Where a cost is the objective's own value, so that differences mean something."""
+    return np.abs(costs) < _ORDINARY
+
+
+def is_invalid(costs: Array) -> Mask:
+    """Where the value was NaN or inf, which says nothing about where to go."""
+    return (costs == FAILED) | (costs == _ORDINARY * (1 + _LOG_RANGE))
+
+
+def improvements(before: Array, after: Array) -> Array:
+    """How much each cost fell. Leaving NaN, inf or infeasibility has no size, and counts as 0."""
+    return np.maximum(before - after, 0.0) * (np.maximum(before, -after) < _ORDINARY)

@@ -1,0 +1,68 @@
+"""The protocol between the driver and every algorithm, grouping included."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.types import Array, Indices, Rng
+
+
+class FallbackWarning(UserWarning):
+    """The run goes on, but not in the way that was asked for."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a search may know about its problem."""
+
+    box: Box
+    rng: Rng
+    budget: int | None  # for planning only: the driver ends the run, and may go on beyond it
+    known_x: Array  # points already evaluated, best first
+    known_costs: Array
+    variables: Indices  # the user's number for each variable of the box
+    members: Array | None = None  # unevaluated points to fill a population with
+
+    def part(self, columns: Indices, x: Array, cost: float, budget: int | None, members: Array | None = None) -> "Task":
+        """The task of improving `columns` of the point `x`."""
+        box, known_x = self.box.part(columns), x[None, columns]
+        return Task(box, self.rng, budget, known_x, np.array([cost]), self.variables[columns], members)
+
+
+class Search(ABC):
+    """A state machine that alternates `propose` and `learn`.
+
+    Its state must survive pickling: no generators or closures, and no stored view of an array that
+    is written later, since a copy would part the two.
+    """
+
+    @abstractmethod
+    def propose(self) -> Proposal:
+        """At least one point, all inside the box."""
+
+    @abstractmethod
+    def learn(self, trials: Proposal, costs: Array) -> None:
+        """Take in the costs (see `_costs`) of the whole last proposal."""
+
+    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
+        """Hear, before `learn`, that `points` were evaluated in place of these rows.
+
+        Returns the proposal to learn from, and may change `costs`. By default the cost is credited
+        to the proposed point, as if the change were part of the objective.
+        """
+        return trials
+
+    def forget_costs(self) -> bool:
+        """The objective has changed, as it does with a context vector. False asks for a fresh start instead."""
+        return False
+
+    def take_over(self, previous: "Search") -> None:  # noqa: B027
+        """Begin a cooperative turn, after `previous` has had one on another group."""
+
+    def findings(self) -> dict[str, Any]:
+        """Entries for the result."""
+        return {}

@@ -1,0 +1,140 @@
+"""The base of all method classes, and the declarations that check their settings."""
+
+import dataclasses
+import math
+import numbers
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import psutil
+
+from lsgo_plugins._protocol.names import unknown
+from lsgo_plugins._protocol.search import Search, Task
+
+
+def setting(default: Any, read: Callable[[str, Any], Any]) -> Any:
+    """A field that `read(name, value)` checks and converts. None passes if it is the default."""
+    return dataclasses.field(default=default, metadata={"read": read})
+
+
+def read_whole(name: str, value: Any, minimum: int) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value) and value >= minimum):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def read_real(name: str, value: Any, low: float, high: float = math.inf, *, above: bool = False) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and low <= value <= high) or (above and value == low):
+        interval = f"{'(' if above else '['}{low:g}, {high:g}{']' if high < math.inf else ')'}"
+        raise ValueError(f"{name} must be a number in {interval}, not {value!r}.")
+    return float(value)
+
+
+def whole(default: int | None, minimum: int) -> Any:
+    """A setting that must be a whole number of at least `minimum`."""
+    return setting(default, lambda name, value: read_whole(name, value, minimum))
+
+
+def fraction(default: float) -> Any:
+    return setting(default, lambda name, value: read_real(name, value, 0, 1))
+
+
+def positive(default: float, high: float = math.inf) -> Any:
+    return setting(default, lambda name, value: read_real(name, value, 0, high, above=True))
+
+
+def real(default: float, low: float, high: float) -> Any:
+    """A setting that must be a number from `low` to `high`."""
+    return setting(default, lambda name, value: read_real(name, value, low, high))
+
+
+def one_of(default: Any, *others: Any) -> Any:
+    """A setting that must be the default or one of the `others`, which are texts, whole numbers or None."""
+    options = list(dict.fromkeys((default, *others)))
+
+    def read(name: str, value: Any) -> Any:
+        if not (isinstance(value, numbers.Integral | str) or value is None) or value not in options:
+            raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+        return options[options.index(value)]
+
+    return setting(default, read)
+
+
+def flag(default: bool) -> Any:
+    return one_of(default, not default)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The checked settings of an algorithm. It holds no state, so it can start any number of runs."""
+
+    name: ClassVar[str]
+
+    def __new__(cls, *args: Any, **settings: Any) -> Any:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in known:
+                raise TypeError(unknown(f"{cls.__name__} setting", name, known))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "read" in field.metadata and (value is not None or field.default is not None):
+                object.__setattr__(self, field.name, field.metadata["read"](field.name, value))
+
+    def _start(self, task: Task) -> Search:
+        raise NotImplementedError
+
+    def _numbers_held(self, dim: int) -> int:
+        """About how many float64 a run keeps at its peak."""
+        raise NotImplementedError
+
+    def _pop_size(self) -> int:
+        """The size of a generation. A method without one counts as having 50."""
+        return 50
+
+    def _fitted(self, dim: int, budget: int) -> "Method":
+        """This method with a population that a small budget can evolve."""
+        return self
+
+    def _check_problem(self, dim: int) -> None:
+        needed, memory = 8 * self._numbers_held(dim), psutil.virtual_memory().total
+        if needed > memory:
+            raise ValueError(
+                f"{self!r} needs about {needed / 2**30:,.1f} GiB for {dim:,} variables, but this machine has "
+                f"{memory / 2**30:,.1f} GiB of memory. Choose a smaller pop_size or archive_size."
+            )
+
+
+def describe(value: Any) -> Any:
+    """A method with all its settings as plain JSON data, for stored formats."""
+    if isinstance(value, Method):
+        settings = {field.name: describe(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {"method": value.name, **settings}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [describe(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): describe(item) for key, item in value.items()}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return getattr(value, "__qualname__", None) or re.sub(r" at 0x\w+", "", repr(value))  # alike in every process
+
+
+def differences(stored: dict[str, Any], current: dict[str, Any]) -> list[str]:
+    """Where a stored description disagrees with today's. Entries added since it was stored pass."""
+    found = []
+    for key, then in stored.items():
+        now = current.get(key)
+        if isinstance(then, dict) and isinstance(now, dict):
+            found += differences(then, now)
+        elif then != now:
+            found.append(f"{key} was {then!r:.60}, is now {now!r:.60}")
+    return found

@@ -1,0 +1,1 @@
+"""Whole runs: the loop, workers, checkpoints, callbacks, progress and plots."""

@@ -1,0 +1,61 @@
+"""Grouping on its own."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lsgo_plugins._driver.optimizer import Seed, read_seed
+from lsgo_plugins._driver.space import Space
+from lsgo_plugins._methods.grouping.base import Grouping
+from lsgo_plugins._methods.grouping.choices import GROUPINGS, start_grouping
+from lsgo_plugins._protocol.costs import to_costs
+from lsgo_plugins._protocol.names import normalize, unknown
+from lsgo_plugins._protocol.settings import read_real, read_whole
+from lsgo_plugins._running.evaluation import Evaluator
+
+
+def find_groups(
+    fun: Callable[..., Any],
+    bounds: Any,
+    method: str = "rdg",
+    *,
+    vectorized: bool = False,
+    workers: Any = 1,
+    seed: Seed = 0,
+    max_evals: int | None = None,
+    epsilon: float = 1e-3,
+    n_tests: int = 1,
+    signs_only: bool = False,
+) -> Grouping:
+    """Find which variables of `fun` interact. A probe that gives NaN or inf is never evidence.
+
+    Args:
+        fun, bounds, vectorized, workers: As for `minimize`. A fixed variable counts as separable.
+        method: "rdg" (recursive differential grouping; nothing to tune), "dg" (differential
+            grouping) or "fast-search" (the CDECC paper's).
+        seed: For the random probes of "rdg" and "fast-search".
+        max_evals: Stop before exceeding this; what is left is listed as `unresolved`.
+        epsilon: The threshold of "dg" and "fast-search", in the units of the objective.
+        n_tests: N, how often "fast-search" tests a block.
+        signs_only: True makes "fast-search" compare only signs. With `n_tests=10` that is the paper's
+            text, which misses most links.
+
+    Example:
+        >>> find_groups(lambda x: x[0] * x[2] + x[1] ** 2, [(-1, 1)] * 3).groups
+        [[0, 2]]
+    """
+    if (name := normalize(str(method))) not in GROUPINGS:
+        raise ValueError(unknown("grouping method", method, GROUPINGS))
+    space, rng = Space(bounds), np.random.default_rng(read_seed(seed))
+    limit = math.inf if max_evals is None else read_whole("max_evals", max_evals, 1)
+    epsilon, n_tests = read_real("epsilon", epsilon, 0), read_whole("n_tests", n_tests, 1)
+    search = start_grouping(name, space.box, rng, epsilon, n_tests, signs_only)
+    with Evaluator(fun, vectorized=vectorized, workers=workers) as evaluate:
+        while not search.done and search.nfev + (probes := search.propose()).size <= limit:
+            x = space.decode(probes.take(0, probes.size))
+            search.learn(probes, to_costs(np.concatenate([values for values, _ in evaluate(x)])))
+    found = search.result(space.free) if len(space.free) else Grouping([], [])
+    fixed = np.flatnonzero(space.low == space.high).tolist()
+    return Grouping(found.groups, sorted(found.separable + fixed), found.nfev, found.unresolved)

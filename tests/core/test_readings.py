@@ -1,0 +1,63 @@
+"""Every method against a plain reading of its paper, and the proof that the readings notice a missing step."""
+
+import inspect
+import sys
+import types
+
+import pytest
+
+from lsgo_plugins import methods
+from lsgo_plugins._protocol.catalog import method_class
+from readings import papers
+
+READINGS = papers.READINGS
+
+
+@pytest.mark.parametrize("name", [name for name in methods() if name != "auto"])  # Auto has no paper
+def test_the_method_does_what_its_paper_says(name):
+    READINGS[name](method_class(name))
+
+
+REMOVALS = {
+    "MPGDE's evolution path": ("mpgde", "self.method.path_factor * path", "0 * path"),
+    "MPGDE's adaptation of F1": ("mpgde", "lehmer_mean(self.pulls[won])", "self.mean_pull"),
+    "MPGDE's adaptation of F2": ("mpgde", "lehmer_mean(self.scales[won])", "self.mean_scale"),
+    "MPGDE's archive": ("mpgde", "np.concatenate([self.costs, self.archive.costs()])", "self.costs"),
+    "MPGDE's several guides": ("mpgde", "[: self.n_guides]", "[:1]"),
+    "LMDEa's archive": ("lmdea", "self.size + self.archive.size", "self.size"),
+    "LMDEa's larger F": ("lmdea", "_MULTIMODAL_INCREASE = 0.2", "_MULTIMODAL_INCREASE = 0"),
+    "LMDEa's second trial": ("lmdea", "if len(lost) and not self.second_try", "if False"),
+    "the cross-cluster mutation": (
+        "cross-cluster-de",
+        "partners_abroad(self.rng)",
+        "partners_at_home(self.rng, self.targets)",
+    ),
+    "the cross-cluster leaders": ("cross-cluster-de", "self.parts.leaders(self.costs, self.targets)", "self.targets"),
+    "GODE's first jump": ("gode", "self.jumping = True", "self.jumping = False"),
+    "GODE's later jumps": ("gode", "self.rng.random() < self.jump_rate", "False"),
+    "JADE's adaptation of F": ("jade", "lehmer_mean(self.scales[won])", "self.mean_scale"),
+    "JADE's adaptation of CR": ("jade", "self.rates[won].mean()", "self.mean_rate"),
+    "JADE's use of its mean F": ("jade", "self.rng, self.mean_scale,", "self.rng, 0.5,"),
+    "JADE's archive": ("jade", "self.size + self.archive.size", "self.size"),
+    "GaDE's adaptation of F": ("gade", "weights @ self.scales", "self.mean_scale"),
+    "GaDE's adaptation of CR": ("gade", "weights @ self.rates", "self.mean_rate"),
+    "GaDE's adaptation of its strategy": ("gade", "self.strategy.learn(won)", "pass"),
+    "SaNSDE's adaptation of CR": ("sansde", "self.total_gain > 0", "False"),
+    "SaNSDE's adaptation of the law of F": ("sansde", "self.scale_law.learn(won)", "pass"),
+    "LDE's ranked F": ("lde", "scales = truncated_normal(rng, n_better / n", "scales = truncated_normal(rng, 0.5"),
+    "LDE's ranked CR": ("lde", "rates = truncated_normal(rng, n_better / n", "rates = truncated_normal(rng, 0.5"),
+    "LDE's better teacher": ("lde", "draw_below(rng, n_better, n)", "draw_below(rng, n, n)"),
+    "rank-DE's ranking": ("rank-de", '"++-", method.ranking', '"++-", None'),
+}
+
+
+@pytest.mark.parametrize("step", REMOVALS)
+def test_a_reading_fails_without(step, monkeypatch):
+    name, present, without = REMOVALS[step]
+    cls = method_class(name)
+    source = inspect.getsource(sys.modules[cls.__module__])
+    assert source.count(present) == 1, "the step is no longer written like this"
+    monkeypatch.setitem(sys.modules, "maimed", maimed := types.ModuleType("maimed"))
+    exec(source.replace(present, without), vars(maimed))
+    with pytest.raises(AssertionError):
+        READINGS[name](getattr(maimed, cls.__name__))
