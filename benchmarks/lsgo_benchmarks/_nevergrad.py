@@ -17,7 +17,7 @@ class SuiteFunction(ExperimentFunction):
     def __init__(self, name: str, dim: int | None, data_dir: str | None, noise: bool, seed: int) -> None:
         self.benchmark = function = get_function(name, dim, data_dir=data_dir, noise=noise, seed=seed)
         self._noiseless = get_function(name, dim, data_dir=data_dir, noise=False)
-        low, high = function.bounds[0]
+        low, high = function.bounds.T
         parametrization = ng.p.Array(shape=(function.dim,), lower=low, upper=high).set_name("")
         parametrization.function.deterministic = not (noise and function._definition.noisy)
         super().__init__(function, parametrization)

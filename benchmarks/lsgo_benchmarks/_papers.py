@@ -28,7 +28,7 @@ class Experiment:
 
     @property
     def budget(self) -> int:
-        return self.max_evals or SUITES[self.suite].budget(self.dim)
+        return self.max_evals or SUITES[self.suite].budget(1, self.dim)
 
     def jobs(self, runs: int | None, functions: list[int] | None, data_dir: Path | None) -> list[Job]:
         numbers = [n for n in range(1, SUITES[self.suite].size + 1) if functions is None or n in functions]

@@ -22,8 +22,8 @@ class Constraint:
     args: tuple[Any, ...] = ()
     takes_rows: bool = False
 
-    def violation(self, x: Array) -> Array:
-        """For rows of points."""
+    def values(self, x: Array) -> Array:
+        """A row for each point."""
         if self.takes_rows:
             values = np.asarray(self.function(x.copy(), *self.args), dtype=float)
             if values.ndim not in (1, 2) or len(values) != len(x):
@@ -33,11 +33,23 @@ class Constraint:
                 )
         else:
             values = np.array([self.function(point.copy(), *self.args) for point in x], dtype=float)
-        values = values.reshape(len(x), -1)
-        slack = EQUALITY_TOLERANCE * np.equal(self.low, self.high)
-        with np.errstate(invalid="ignore", over="ignore"):  # inf - inf is no violation; NaN is dealt with below
-            excess = np.fmax(np.fmax(self.low - values, values - self.high) - slack, 0.0)
-            return np.where(np.isnan(values), np.inf, excess).sum(axis=1)
+        return values.reshape(len(x), -1)
+
+    def margins(self, x: Array) -> Array:
+        """Rows of numbers that are 0 or less where a side of the constraint holds."""
+        values = self.values(x)
+        low, high = (np.broadcast_to(end, values.shape[1]) for end in (self.low, self.high))
+        slack = EQUALITY_TOLERANCE * (low == high)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.hstack([(low - values - slack)[:, low > -np.inf], (values - high - slack)[:, high < np.inf]])
+
+    def violation(self, x: Array) -> Array:
+        return total_violation(self.margins(x))
+
+
+def total_violation(margins: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.where(np.isnan(margins), np.inf, np.maximum(margins, 0.0)).sum(axis=1)
 
 
 def read_constraints(constraints: Any, dim: int, vectorized: bool) -> list[Constraint]:

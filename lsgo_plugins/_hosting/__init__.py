@@ -1,6 +1,6 @@
 """All that adapters and benchmarks may use beside the public names."""
 
-from lsgo_plugins._driver.constraints import EQUALITY_TOLERANCE
+from lsgo_plugins._driver.constraints import EQUALITY_TOLERANCE, read_constraints
 from lsgo_plugins._driver.optimizer import default_budget, read_seed
 from lsgo_plugins._driver.space import Space, read_bounds
 from lsgo_plugins._driver.values import read_values
@@ -12,7 +12,7 @@ from lsgo_plugins._protocol.catalog import method_class
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.names import natural_order, normalize, unknown
 from lsgo_plugins._protocol.settings import Method, describe, differences, read_real, read_whole
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 from lsgo_plugins._running.checkpoint import checksum
 from lsgo_plugins._running.files import write_atomically
 from lsgo_plugins._running.plot import drawable, plain_text, scale_values
@@ -29,6 +29,7 @@ __all__ = [
     "Facade",
     "Fillers",
     "Indices",
+    "Mask",
     "Method",
     "Number",
     "Rng",
@@ -53,6 +54,7 @@ __all__ = [
     "process_pool",
     "progress_bars",
     "read_bounds",
+    "read_constraints",
     "read_real",
     "read_seed",
     "read_values",

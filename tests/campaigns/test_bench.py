@@ -12,6 +12,7 @@ from lsgo_benchmarks import bench, load_results
 from lsgo_benchmarks._campaign.campaign import plan, read_solvers
 from lsgo_benchmarks._campaign.meter import Meter, RunOver
 from lsgo_benchmarks._campaign.peers import PEERS
+from lsgo_benchmarks._campaign.problems import Problem
 from lsgo_benchmarks._speed import is_installed
 from lsgo_plugins import JADE
 
@@ -19,7 +20,7 @@ SMALL = {"suite": "cec2008", "functions": [1, 4], "dim": 5, "max_evals": 300, "r
 
 
 def test_the_meter_counts_cuts_off_and_notes_checkpoints():
-    meter = Meter(lambda x: x[:, 0], np.array([[0.0, 9.0]]), 6, checkpoints=[2])
+    meter = Meter(Problem("ramp", np.array([[0.0, 9.0]]), lambda x: x[:, 0]), 6, checkpoints=[2])
     assert meter([8.0]) == 8
     meter([[7.0], [-1.0], [np.nan], [5.0]])  # a point outside the box never counts as the best
     with pytest.raises(RunOver):

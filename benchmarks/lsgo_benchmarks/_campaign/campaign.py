@@ -34,6 +34,7 @@ def bench(
     workers: int = 1,
     scheduler: Any = None,
     progress: bool = False,
+    budget_share: float = 1.0,
 ) -> list[Run]:
     """Run every solver on every problem, storing each run in `out`. The same call again resumes.
 
@@ -50,6 +51,7 @@ def bench(
         workers: The number of local processes.
         scheduler: The address of a Dask scheduler, or a client, to use in their place.
         progress: Whether to show a bar with the time left.
+        budget_share: Multiplies each problem's budget, as 0.2 does for the applied suite's short one.
 
     Returns:
         All runs in the folder.
@@ -61,7 +63,7 @@ def bench(
         sources = [f"{found.name}-f{number}" for number in numbers] + sources
     elif functions is not None:
         raise ValueError("Numbers of functions need a suite.")
-    jobs = plan(read_solvers(solvers), sources, dim, max_evals, runs, seed, target, data_dir)
+    jobs = plan(read_solvers(solvers), sources, dim, max_evals, runs, seed, target, data_dir, budget_share)
     complete(jobs, Store(out), workers, scheduler, progress)
     return load_results(out)
 
@@ -86,6 +88,7 @@ def plan(
     seed: int = 1,
     target: float | None = None,
     data_dir: str | Path | None = None,
+    budget_share: float = 1.0,
 ) -> list[Job]:
     """All jobs, the first run of each pair first, so that an unfinished campaign is a smaller whole one."""
     if not solvers or not sources:
@@ -96,6 +99,7 @@ def plan(
     for source in sources:
         problem = load_problem(source, dim, folder)
         budget = problem.budget if max_evals is None else read_whole("max_evals", max_evals, 1)
+        budget = max(1, round(budget * read_real("budget_share", budget_share, 0, above=True)))
         count = problem.runs if runs is None else read_whole("runs", runs, 1)
         if count * len(sources) * len(solvers) > _MOST_JOBS:
             raise ValueError(f"A campaign is limited to {_MOST_JOBS:,} runs.")

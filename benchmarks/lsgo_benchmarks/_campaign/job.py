@@ -47,7 +47,7 @@ class Job:
     def execute(self, progress: Callable[[int], None] | None = None, *, warn: bool = False) -> Run:
         problem = load_problem(self.source, self.wanted_dim, self.data_dir, self.seed)
         target = -math.inf if self.target is None else self.target
-        meter = Meter(problem.error, problem.bounds, self.budget, self.checkpoints, target, progress)
+        meter = Meter(problem, self.budget, self.checkpoints, target, progress)
         started, failure = time.process_time(), None
         try:
             with contextlib.suppress(RunOver), warnings.catch_warnings():

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsgo_plugins._hosting import Array
+from lsgo_benchmarks._campaign.problems import Problem
+from lsgo_plugins._hosting import Array, read_constraints
 
 _CURVE = np.logspace(-3, 0, 31)  # where the best error is noted, as shares of the budget
+_SLACK = 1e-6  # of violation; solvers such as SLSQP reach an active constraint from outside
 
 
 class RunOver(BaseException):
@@ -19,33 +21,39 @@ class RunOver(BaseException):
 class Meter:
     """Counts evaluations, notes the best error at checkpoints, and cuts the solver off at the budget.
 
-    A point outside the bounds costs an evaluation like any other, but never counts as the best.
+    A point that breaks a bound or a constraint costs an evaluation, but never counts as the best. Integers are
+    rounded. Under noise, the score is the true value of the luckiest point, or of the one that the solver recommends.
+
+    Attributes:
+        x0, constraints, integrality: The problem's, as `minimize` takes them, for solvers that can use them.
     """
 
     def __init__(
         self,
-        error: Callable[[Array], Array],
-        bounds: Array,
+        problem: Problem,
         budget: int,
         checkpoints: Iterable[int] = (),
         target: float = -math.inf,
         progress: Callable[[int], None] | None = None,
     ) -> None:
-        self._error, self._budget, self._target, self._progress = error, budget, target, progress
-        self._low, self._high = bounds.T.copy()
+        self._problem, self._budget, self._target, self._progress = problem, budget, target, progress
+        self.x0, self.constraints, self.integrality = problem.x0, list(problem.constraints), problem.integrality
+        self._rules = read_constraints(self.constraints, problem.dim, vectorized=False)
+        self._low, self._high = problem.bounds.T.copy()
         marks = {*np.rint(budget * _CURVE).astype(int).tolist(), *checkpoints, budget}
         self._marks = sorted((mark for mark in marks if 1 <= mark <= budget), reverse=True)
         self._curve: list[tuple[int, float]] = []
-        self.evaluations, self.best = 0, math.inf
+        self.evaluations, self._lowest = 0, math.inf
+        self.best_x: Array | None = None
 
     def __call__(self, x: ArrayLike) -> Any:
         """The value of one point, or of rows of points."""
-        if self.evaluations >= self._budget or self.best <= self._target:
+        if self.evaluations >= self._budget or self._lowest <= self._target:
             raise RunOver
         points = np.asarray(x, dtype=float)
         asked = points[None] if points.ndim == 1 else points
-        rows = asked[: self._budget - self.evaluations]
-        errors = self._error(rows)
+        rows = self._rounded(asked[: self._budget - self.evaluations])
+        errors = self._problem.error(rows)
         while self._marks and self._marks[-1] <= self.evaluations + len(rows):
             mark = self._marks.pop()
             self._note_best(rows, errors[: mark - self.evaluations])
@@ -58,13 +66,35 @@ class Meter:
             raise RunOver
         return float(errors[0]) if points.ndim == 1 else errors
 
-    def _note_best(self, rows: Array, errors: Array) -> None:
-        better = (errors < self.best).nonzero()[0]
-        for row in better[errors[better].argsort()] if len(better) > 1 else better:
-            if ((rows[row] >= self._low) & (rows[row] <= self._high)).all():
-                self.best = float(errors[row])
-                return
+    def recommend(self, x: ArrayLike) -> None:
+        """Name the point that the solver believes best. It counts only under noise."""
+        point = self._rounded(np.array(x, dtype=float)[None])[0]
+        if self._problem.expected is not None and self._allows(point):
+            self.best_x = point
+            if not self._marks:
+                self._curve[-1] = self._budget, self.best
+
+    @property
+    def best(self) -> float:
+        if self._problem.expected is None or self.best_x is None:
+            return self._lowest
+        return float(self._problem.expected(self.best_x[None])[0])
 
     def curve(self) -> list[tuple[int, float]]:
         """(evaluations, best error) up to the budget. A solver that stopped early keeps its best."""
         return self._curve + [(mark, self.best) for mark in reversed(self._marks)]
+
+    def _rounded(self, rows: Array) -> Array:
+        return rows if self.integrality is None else np.where(self.integrality, np.rint(rows), rows)
+
+    def _allows(self, point: Array) -> bool:
+        if not ((point >= self._low) & (point <= self._high)).all():
+            return False
+        return sum(rule.violation(point[None])[0] for rule in self._rules) <= _SLACK
+
+    def _note_best(self, rows: Array, errors: Array) -> None:
+        better = (errors < self._lowest).nonzero()[0]
+        for row in better[errors[better].argsort()] if len(better) > 1 else better:
+            if self._allows(rows[row]):
+                self._lowest, self.best_x = float(errors[row]), rows[row].copy()
+                return

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
+from lsgo_benchmarks._campaign import references
 from lsgo_benchmarks._campaign.hosted import Objective, run_nevergrad, run_optuna, run_pymoo
 from lsgo_plugins._hosting import Array, unknown
 
@@ -35,7 +36,8 @@ class Peer:
 
 def require(package: str) -> None:
     if importlib.util.find_spec(package) is None:
-        raise ValueError(f"This solver needs {package}, which is not installed. Run: pip install {package}")
+        extra = ", or install lsgo-plugins with its extra [peers]" * (package in ("cma", "cmaes", "fcmaes"))
+        raise ValueError(f"This solver needs {package}, which is not installed. Run: pip install {package}{extra}")
 
 
 def _pymoo_de(objective: Objective, bounds: Array, max_evals: int, seed: int, **settings: Any) -> None:
@@ -99,10 +101,11 @@ def _scipy_lbfgsb(objective: Objective, bounds: Array, max_evals: int, seed: int
             return value, (np.concatenate(probed) - value) / (moved - x)
 
     rng, options = np.random.default_rng(seed), {"maxfun": max_evals, "maxiter": max_evals, **settings}
+    start = getattr(objective, "x0", None)
     while True:
-        minimize(
-            value_and_gradient, rng.uniform(*bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
+        start = rng.uniform(*bounds.T) if start is None else start
+        minimize(value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        start = None
 
 
 def _nevergrad(name: str, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
@@ -140,4 +143,11 @@ PEERS = {
         lambda dim: {"pop_size": _population(dim), "strategy": "best1bin", "mutation": (0.5, 1), "recombination": 0.7},
     ),
     "scipy:lbfgsb": Peer(_scipy_lbfgsb, lambda dim: {"eps": 1e-6, "maxcor": 10, "ftol": 0, "gtol": 0}),
+    "scipy:slsqp": Peer(references.slsqp),
+    "pycma": Peer(references.pycma, lambda dim: {"diagonal": False, "pop_factor": 1}, ("cma",)),
+    "pycma:diagonal": Peer(references.pycma, lambda dim: {"diagonal": True, "pop_factor": 1}, ("cma",)),
+    "fcmaes:crfmnes": Peer(
+        functools.partial(references.fcmaes, "crfmnescpp"), lambda dim: {"input_sigma": 0.2}, ("fcmaes",)
+    ),
+    "fcmaes:biteopt": Peer(functools.partial(references.fcmaes, "bitecpp"), needs=("fcmaes",)),
 }

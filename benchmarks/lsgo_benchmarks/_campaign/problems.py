@@ -1,18 +1,21 @@
 """What a campaign can run on: a suite's function, a pymoo problem, or a user's own."""
 
+import dataclasses
 import importlib
 import os
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import NonlinearConstraint
 
 from lsgo_benchmarks._suites.catalog import SUITES, get_function, locate
 from lsgo_benchmarks._suites.function import Function
-from lsgo_plugins._hosting import Array, default_budget, read_bounds, read_values
+from lsgo_plugins._hosting import Array, Mask, default_budget, read_bounds, read_values
 
 
 @dataclass(frozen=True)
@@ -20,13 +23,18 @@ class Problem:
     name: str
     bounds: Array
     error: Callable[[Array], Array]  # of rows; the plain value where the optimum is unknown
-    budget: int
-    checkpoints: list[int]
+    budget: int = 0
+    checkpoints: Sequence[int] = ()
     runs: int = 25
     solved_below: float | None = None
     official: bool = True
     instance: int = 0  # a checksum that tells apart the same function on other data
     function: Function | None = None
+    x0: Array | None = None
+    constraints: Sequence[Any] = ()
+    integrality: Mask | None = None
+    expected: Callable[[Array], Array] | None = None  # the error without its noise, if runs are scored by that
+    optimum_known: bool = True
 
     @property
     def dim(self) -> int:
@@ -69,10 +77,15 @@ def _from_function(function: Function) -> Problem:
         function.budget,
         function.checkpoints,
         suite.runs,
-        None if function.optimal_value is None else suite.solved_below,
+        None if function.optimal_value is None or function._definition.expected else suite.solved_below,
         function.official,
-        zlib.crc32(optimum.astype("<f4").tobytes()),
+        zlib.crc32(optimum.astype("<f4").tobytes()) + function.instance - 1,
         function,
+        function.x0,
+        function.constraints,
+        function.integrality if function.integrality.any() else None,
+        function._definition.expected,
+        function.optimal_value is not None,
     )
 
 
@@ -89,28 +102,53 @@ def _from_object(source: Any, name: str | None, dim: int | None) -> Problem:
                 "`bounds` attribute, or a function that returns one of these."
             ) from None
     name = name or str(getattr(source, "__name__", type(source).__name__))
-    bounds, error = _read_pymoo(source, name) if hasattr(source, "n_var") else _read_callable(source)
+    problem = _read_pymoo(source, name) if hasattr(source, "n_var") else _read_callable(source, name)
+    bounds = problem.bounds
     if dim not in (None, len(bounds)):
         raise ValueError(f"{name} has {len(bounds)} variables, and cannot be given {dim}.")
     budget = default_budget(len(bounds))
-    return Problem(name, bounds, error, budget, [budget], instance=zlib.crc32(bounds.tobytes()))
+    return dataclasses.replace(problem, budget=budget, checkpoints=[budget], instance=zlib.crc32(bounds.tobytes()))
 
 
-def _read_pymoo(problem: Any, name: str) -> tuple[Array, Callable[[Array], Array]]:
-    if problem.n_obj != 1 or problem.has_constraints() or not isinstance(problem.xl, np.ndarray):
-        raise ValueError(f"{name} cannot be benchmarked: that needs one objective, bounds and no constraints.")
+def _read_pymoo(problem: Any, name: str) -> Problem:
+    if problem.n_obj != 1 or not isinstance(problem.xl, np.ndarray):
+        raise ValueError(f"{name} cannot be benchmarked: that needs one objective, and bounds as arrays.")
     front = problem.pareto_front()
     optimum = 0.0 if front is None else float(np.ravel(front)[0])
-    bounds = np.column_stack(read_bounds(np.column_stack([problem.xl, problem.xu])))
-    return bounds, lambda x: problem.evaluate(x.copy())[:, 0] - optimum
+
+    def output(key: str, x: Array) -> Array:
+        return problem.evaluate(x.copy(), return_values_of=[key])
+
+    limits = {"G": (problem.n_ieq_constr, -np.inf), "H": (problem.n_eq_constr, 0)}
+    return Problem(
+        name,
+        np.column_stack(read_bounds(np.column_stack([problem.xl, problem.xu]))),
+        lambda x: output("F", x)[:, 0] - optimum,
+        constraints=[NonlinearConstraint(partial(output, key), low, 0) for key, (n, low) in limits.items() if n],
+        integrality=np.ones(problem.n_var, dtype=bool) if problem.vtype in (int, bool) else None,
+        optimum_known=front is not None,
+    )
 
 
-def _read_callable(function: Any) -> tuple[Array, Callable[[Array], Array]]:
-    optimum = getattr(function, "optimal_value", None) or 0.0
+def _read_callable(function: Any, name: str) -> Problem:
+    optimum = getattr(function, "optimal_value", None)
 
-    def error(x: Array) -> Array:
+    def errors(formula: Any, x: Array) -> Array:
         x = x.copy()
-        values = function(x) if getattr(function, "vectorized", False) else [function(row) for row in x]
-        return read_values(values, len(x), "The objective's values") - optimum
+        values = formula(x) if getattr(function, "vectorized", False) else [formula(row) for row in x]
+        return read_values(values, len(x), "The objective's values") - (optimum or 0.0)
 
-    return np.column_stack(read_bounds(getattr(function, "bounds", None))), error
+    bounds = np.column_stack(read_bounds(getattr(function, "bounds", None)))
+    x0, rules, whole, expected = (
+        getattr(function, key, None) for key in ("x0", "constraints", "integrality", "expected")
+    )
+    return Problem(
+        name,
+        bounds,
+        partial(errors, function),
+        x0=None if x0 is None else np.array(x0, dtype=float),
+        constraints=() if rules is None else rules if isinstance(rules, list | tuple) else [rules],
+        integrality=None if whole is None else np.broadcast_to(whole, len(bounds)).astype(bool),
+        expected=expected and partial(errors, expected),
+        optimum_known=optimum is not None,
+    )

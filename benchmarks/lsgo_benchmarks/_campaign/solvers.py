@@ -61,7 +61,14 @@ def read_solver(spec: Any, name: str | None = None, shared: dict[str, Any] | Non
         kind, peer = (plain, peers.PEERS[plain]) if plain in peers.PEERS else (kind, peers.nevergrad_peer(rest))
         peer.check(kind, settings)
         identity = {"peer": kind, "settings": _plain(settings)}
-        return Solver(name or kind + suffix, identity, peer.runner, settings, peer.defaults, prefix.lower())
+        return Solver(
+            name or kind + suffix,
+            identity,
+            peer.runner,
+            settings,
+            peer.defaults,
+            peer.needs[0] if peer.needs else prefix.lower(),
+        )
     if colon and prefix not in hosted.HOSTS:
         return _imported(name or kind + suffix, kind, settings)
 

@@ -17,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_instance(parser)
     options.add_campaign(parser)
     parser.add_argument("--target", type=float, help="end a run at this error (default: the protocol's)")
+    parser.add_argument("--budget-share", type=float, default=1.0, help="multiplies each problem's budget (default: 1)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         "data_dir",
         "workers",
         "scheduler",
+        "budget_share",
     )
     solvers = options.chosen_solvers(arguments)
     runs = bench(

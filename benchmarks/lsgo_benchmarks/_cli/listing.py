@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.json:
             options.print_json({"problems": [function.name for function in functions]})
         else:
-            rows = [[f.name, f.title, str(f.dim), "{:g} to {:g}".format(*f.bounds[0])] for f in functions]
+            rows = [[f.name, f.title, str(f.dim), f"{f.bounds.min():g} to {f.bounds.max():g}"] for f in functions]
             table.show(table.Table(suite.name, ["Name", "Function", "Variables", "Box"], rows), console)
     elif arguments.json:
         options.print_json({"solvers": [*methods(), *PEERS], "problems": function_names()})
@@ -45,8 +45,8 @@ def _overview(console: Console) -> None:
     rows = [
         [
             f"{suite.name}-f1 to -f{suite.size}",
-            ", ".join(map(str, suite.dims)),
-            f"{suite.budget(suite.default_dim):,} at D = {suite.default_dim}",
+            ", ".join(map(str, suite.dims)) or "each its own",
+            f"{suite.budget(1, suite.usual_dim(1)):,} at D = {suite.usual_dim(1)}",
         ]
         for suite in SUITES.values()
     ]

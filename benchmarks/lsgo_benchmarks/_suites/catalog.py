@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from lsgo_benchmarks._suites import cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011
+from lsgo_benchmarks._suites import applied, cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011
 from lsgo_benchmarks._suites.function import Function, Suite
 from lsgo_plugins._hosting import normalize, read_whole, unknown
 
-SUITES = {module.SUITE.name: module.SUITE for module in (cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011)}
+SUITES = {
+    module.SUITE.name: module.SUITE for module in (cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011, applied)
+}
 
 
 def function_names() -> list[str]:
@@ -34,16 +36,24 @@ def locate(name: str) -> tuple[Suite, int] | None:
 
 
 def get_function(
-    name: str, dim: int | None = None, *, data_dir: str | Path | None = None, noise: bool = True, seed: int = 0
+    name: str,
+    dim: int | None = None,
+    *,
+    data_dir: str | Path | None = None,
+    noise: bool = True,
+    seed: int = 0,
+    instance: int = 1,
 ) -> Function:
-    """A function of cec2005, cec2008, cec2010, cec2013, cec2013lsgo or soco2011.
+    """A function of cec2005, cec2008, cec2010, cec2013, cec2013lsgo, soco2011 or applied.
 
     Args:
         name: Such as "cec2010-f7".
-        dim: By default 1000 for the large-scale suites, and 30 for cec2005 and cec2013.
+        dim: By default 1000 for the large-scale suites, and 30 for cec2005 and cec2013. Each applied
+            problem has its own.
         data_dir: A folder of official data files, to read in place of the shipped constants.
-        noise: False turns off the noise of CEC2005's F4, F17, F24 and F25.
+        noise: False turns off the noise of CEC2005's F4, F17, F24 and F25, and of the noisy applied problems.
         seed: The seed of that noise.
+        instance: Another number gives an applied problem other data.
 
     Example:
         >>> f = get_function("cec2010-f7")
@@ -53,8 +63,10 @@ def get_function(
     if (found := locate(name)) is None:
         raise ValueError(unknown("function", name, function_names()))
     suite, number = found
-    supported = suite.read_dim(number, suite.default_dim if dim is None else read_whole("dim", dim, 1))
+    supported = suite.read_dim(number, suite.usual_dim(number) if dim is None else read_whole("dim", dim, 1))
     if isinstance(supported, str):
         raise ValueError(f"{suite.name}-f{number} has no dim = {dim}; it supports {supported}.")
+    if read_whole("instance", instance, 1) != 1 and not suite.has_instances:
+        raise ValueError(f"{suite.name} has only the competition's instance. Leave out instance.")
     folder = None if data_dir is None else Path(data_dir).resolve()
-    return Function(suite, number, supported, folder, np.random.default_rng(seed) if noise else None)
+    return Function(suite, number, supported, folder, np.random.default_rng(seed) if noise else None, int(instance))

@@ -36,7 +36,7 @@ SUITE = Suite(
     dims=(100, 500, 1000),
     default_dim=1000,
     runs=25,
-    budget=lambda dim: 5000 * dim,
+    budget=lambda number, dim: 5000 * dim,
     checkpoints=lambda budget: (budget // 100, budget // 10, budget),
     read_dim=lambda number, dim: dim if 2 <= dim <= 1000 else "dim from 2 to 1000",
 )

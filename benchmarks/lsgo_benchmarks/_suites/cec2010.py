@@ -76,7 +76,7 @@ SUITE = Suite(
     dims=(1000,),
     default_dim=1000,
     runs=25,
-    budget=lambda dim: 3000 * dim,
+    budget=lambda number, dim: 3000 * dim,
     checkpoints=lambda budget: (budget // 25, budget // 5, budget),
     read_dim=_read_dim,
 )

@@ -78,7 +78,7 @@ SUITE = Suite(
     dims=(905, 1000),
     default_dim=1000,
     runs=25,
-    budget=lambda dim: 3_000_000,
+    budget=lambda number, dim: 3_000_000,
     checkpoints=lambda budget: (budget // 25, budget // 5, budget),
     read_dim=_read_dim,
 )

@@ -1,6 +1,8 @@
 """The organisers' constants: from the package, or from a user's folder of official files."""
 
 import contextlib
+import functools
+import json
 import re
 import zipfile
 import zlib
@@ -14,8 +16,14 @@ from lsgo_plugins._hosting import Array, Indices
 PACKED = Path(__file__).parent.parent / "data"
 
 
+@functools.cache
+def best_known_values() -> dict[str, float]:
+    return json.loads((PACKED / "best_known.json").read_text())
+
+
 class Data:
-    def __init__(self, packed: str, folder: str | Path | None) -> None:
+    def __init__(self, packed: str, folder: str | Path | None, instance: int = 1) -> None:
+        self.instance = instance  # the seed of data that is generated
         self._packed = PACKED / f"{packed}.npz"
         self.folder = None if folder is None else Path(folder)
         if self.folder is not None and not self.folder.is_dir():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsgo_benchmarks._suites.data import Data
+from lsgo_benchmarks._suites.data import Data, best_known_values
 from lsgo_plugins._hosting import Array, Indices, Rng
 
 Formula = Callable[[Array], Array]
@@ -29,13 +29,17 @@ def in_blocks(formula: Formula, x: Array, width: int) -> Array:
 class Definition:
     title: str
     unbiased: Formula
-    box: tuple[float, float]
+    box: tuple[Any, Any]  # for all variables, or for each
     optimal_x: Array | None
     groups: Sequence[Indices]
     bias: float = 0.0
     official_data: bool = True
     noisy: bool = False
     works_in_blocks: bool = False  # whether `unbiased` wants the whole batch, and divides it itself
+    x0: Array | None = None
+    constraints: Sequence[Any] = ()
+    integrality: Any = False
+    expected: Formula | None = None  # of a noisy function, if runs are to be scored by it
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,18 @@ class Suite:
     name: str
     size: int
     define: Callable[[int, int, Data, Rng | None], Definition]
-    dims: tuple[int, ...]  # the official ones
-    default_dim: int
+    dims: tuple[int, ...]  # the official ones; none if each function has its own
+    default_dim: int | Sequence[int]  # for all functions, or for each
     runs: int
-    budget: Callable[[int], int]
+    budget: Callable[[int, int], int]  # for a number and a dim
     checkpoints: Callable[[int], Sequence[int]]  # for a budget
     read_dim: Callable[[int, int], int | str]  # for a number and a wanted dim: the dim, or what is supported
     solved_below: float = 0.0  # the protocol lets a run stop at this error
     packed: str | None = None  # the data of another suite
+    has_instances: bool = False
+
+    def usual_dim(self, number: int) -> int:
+        return self.default_dim if isinstance(self.default_dim, int) else self.default_dim[number - 1]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _suite_of, (self.define,)
@@ -81,21 +89,31 @@ class Function:
         groups: The variables of each non-separable group; `separable` lists the rest.
         official: Whether dimension and data are the competition's.
         budget, checkpoints: The suite's protocol, in evaluations.
+        best_known: The optimal value, or else the lowest that our stored runs have found, or None.
+        x0, constraints, integrality: As `minimize` takes them. Only applied problems have any.
     """
 
-    def __init__(self, suite: Suite, number: int, dim: int, data_dir: Any, noise: Rng | None) -> None:
-        self._suite, self._arguments = suite, (number, dim, data_dir, noise)
-        definition = suite.define(number, dim, Data(suite.packed or suite.name, data_dir), noise)
+    def __init__(
+        self, suite: Suite, number: int, dim: int, data_dir: Any, noise: Rng | None, instance: int = 1
+    ) -> None:
+        self._suite, self._arguments = suite, (number, dim, data_dir, noise, instance)
+        definition = suite.define(number, dim, Data(suite.packed or suite.name, data_dir, instance), noise)
         self._definition = definition
         self.name, self.title = f"{suite.name}-f{number}", definition.title + ", noisy" * definition.noisy
         self.suite, self.number, self.dim = suite.name, number, dim
-        self.bounds = np.tile(np.array(definition.box, dtype=float), (dim, 1))
+        self.bounds = np.column_stack([np.broadcast_to(end, dim) for end in definition.box]).astype(float)
         self.optimal_x = None if definition.optimal_x is None else definition.optimal_x.copy()
         self.optimal_value = None if self.optimal_x is None else float(definition.bias)
         self.groups: list[list[int]] = [sorted(group.tolist()) for group in definition.groups]
         self.separable: list[int] = sorted(set(range(dim)).difference(*self.groups))
-        self.official = definition.official_data and dim in suite.dims
-        self.budget = suite.budget(dim)
+        self.official = definition.official_data and dim in (suite.dims or [dim])
+        self.budget = suite.budget(number, dim)
+        self.instance, self.x0 = instance, definition.x0
+        self.constraints = list(definition.constraints)
+        self.integrality = np.broadcast_to(definition.integrality, dim).copy()
+        self.best_known = self.optimal_value
+        if self.best_known is None and self.official:
+            self.best_known = best_known_values().get(self.name)
         self.checkpoints = list(suite.checkpoints(self.budget))
 
     def __call__(self, x: ArrayLike) -> Any:

@@ -76,7 +76,7 @@ SUITE = Suite(
     dims=(50, 100, 200, 500, 1000),
     default_dim=1000,
     runs=25,
-    budget=lambda dim: 5000 * dim,
+    budget=lambda number, dim: 5000 * dim,
     checkpoints=lambda budget: (budget,),
     read_dim=lambda number, dim: dim if 8 <= dim <= 1000 else "dim from 8 to 1000",
     solved_below=1e-14,
