@@ -4,18 +4,30 @@ from importlib.metadata import version as _version
 
 from lsgo_plugins._driver.optimizer import Batch, Optimizer
 from lsgo_plugins._methods.auto.search import Auto
+from lsgo_plugins._methods.cooperative.cc_rdg3 import CCRDG3
+from lsgo_plugins._methods.cooperative.ccpso2 import CCPSO2
 from lsgo_plugins._methods.cooperative.methods import CDECC, DECCDG, DECCG, LDECCDG, CooperativeCoevolution
+from lsgo_plugins._methods.cooperative.mlcc import MLCC
 from lsgo_plugins._methods.de.classic import DE, RankDE
+from lsgo_plugins._methods.de.code import CoDE
 from lsgo_plugins._methods.de.cross_cluster import CrossClusterDE
 from lsgo_plugins._methods.de.gade import GaDE, RankGaDE
 from lsgo_plugins._methods.de.gode import GODE, RankGODE
 from lsgo_plugins._methods.de.jade import JADE
+from lsgo_plugins._methods.de.jde import JDE
 from lsgo_plugins._methods.de.lde import LDE
 from lsgo_plugins._methods.de.lmdea import LMDEa
 from lsgo_plugins._methods.de.mpgde import MPGDE
+from lsgo_plugins._methods.de.sade import SaDE
 from lsgo_plugins._methods.de.sansde import SaNSDE
+from lsgo_plugins._methods.de.shade import LSHADE, SHADE
 from lsgo_plugins._methods.grouping.base import Grouping
 from lsgo_plugins._methods.registry import METHODS as _METHODS
+from lsgo_plugins._methods.strategies.cma import CMAES, SepCMAES
+from lsgo_plugins._methods.strategies.lmmaes import LMMAES
+from lsgo_plugins._methods.strategies.mmes import MMES
+from lsgo_plugins._methods.swarm.cso import CSO
+from lsgo_plugins._methods.swarm.slpso import SLPSO
 from lsgo_plugins._protocol.catalog import methods
 from lsgo_plugins._protocol.catalog import register as _register
 from lsgo_plugins._protocol.search import FallbackWarning
@@ -28,8 +40,47 @@ _register(_METHODS)
 
 __version__ = _version("lsgo-plugins")
 __all__ = [
-    "CDECC", "DE", "DECCDG", "DECCG", "GODE", "JADE", "LDE", "LDECCDG", "MPGDE", "Auto", "Batch",
-    "CooperativeCoevolution", "CrossClusterDE", "FallbackWarning", "GaDE", "Grouping", "LMDEa", "Optimizer",
-    "RankDE", "RankGODE", "RankGaDE", "SaNSDE", "StopAtDeadline", "StopAtValue", "StopOnStagnation",
-    "find_groups", "methods", "minimize", "plot_convergence",
+    "CCPSO2",
+    "CCRDG3",
+    "CDECC",
+    "CMAES",
+    "CSO",
+    "DE",
+    "DECCDG",
+    "DECCG",
+    "GODE",
+    "JADE",
+    "JDE",
+    "LDE",
+    "LDECCDG",
+    "LMMAES",
+    "LSHADE",
+    "MLCC",
+    "MMES",
+    "MPGDE",
+    "SHADE",
+    "SLPSO",
+    "Auto",
+    "Batch",
+    "CoDE",
+    "CooperativeCoevolution",
+    "CrossClusterDE",
+    "FallbackWarning",
+    "GaDE",
+    "Grouping",
+    "LMDEa",
+    "Optimizer",
+    "RankDE",
+    "RankGODE",
+    "RankGaDE",
+    "SaDE",
+    "SaNSDE",
+    "SepCMAES",
+    "StopAtDeadline",
+    "StopAtValue",
+    "StopOnStagnation",
+    "find_groups",
+    "methods",
+    "minimize",
+    "plot_convergence",
 ]  # fmt: skip

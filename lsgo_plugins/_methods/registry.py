@@ -1,16 +1,28 @@
 """The methods that ship with the package."""
 
 from lsgo_plugins._methods.auto.search import Auto
+from lsgo_plugins._methods.cooperative.cc_rdg3 import CCRDG3
+from lsgo_plugins._methods.cooperative.ccpso2 import CCPSO2
 from lsgo_plugins._methods.cooperative.methods import CDECC, DECCDG, DECCG, LDECCDG
+from lsgo_plugins._methods.cooperative.mlcc import MLCC
 from lsgo_plugins._methods.de.classic import DE, RankDE
+from lsgo_plugins._methods.de.code import CoDE
 from lsgo_plugins._methods.de.cross_cluster import CrossClusterDE
 from lsgo_plugins._methods.de.gade import GaDE, RankGaDE
 from lsgo_plugins._methods.de.gode import GODE, RankGODE
 from lsgo_plugins._methods.de.jade import JADE
+from lsgo_plugins._methods.de.jde import JDE
 from lsgo_plugins._methods.de.lde import LDE
 from lsgo_plugins._methods.de.lmdea import LMDEa
 from lsgo_plugins._methods.de.mpgde import MPGDE
+from lsgo_plugins._methods.de.sade import SaDE
 from lsgo_plugins._methods.de.sansde import SaNSDE
+from lsgo_plugins._methods.de.shade import LSHADE, SHADE
+from lsgo_plugins._methods.strategies.cma import CMAES, SepCMAES
+from lsgo_plugins._methods.strategies.lmmaes import LMMAES
+from lsgo_plugins._methods.strategies.mmes import MMES
+from lsgo_plugins._methods.swarm.cso import CSO
+from lsgo_plugins._methods.swarm.slpso import SLPSO
 from lsgo_plugins._protocol.settings import Method
 
 METHODS: tuple[type[Method], ...] = (
@@ -31,4 +43,18 @@ METHODS: tuple[type[Method], ...] = (
     SaNSDE,
     DECCG,
     DECCDG,
+    CMAES,
+    SepCMAES,
+    LMMAES,
+    MMES,
+    CSO,
+    SLPSO,
+    CCPSO2,
+    MLCC,
+    JDE,
+    SaDE,
+    CoDE,
+    SHADE,
+    LSHADE,
+    CCRDG3,
 )

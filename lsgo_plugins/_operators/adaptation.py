@@ -8,13 +8,14 @@ from scipy.special import ndtr, ndtri
 from lsgo_plugins._protocol.types import Array, Mask, Rng
 
 
-def cauchy_scales(rng: Rng, location: float, n: int, spread: float = 0.1) -> Array:
+def cauchy_scales(rng: Rng, location: Array | float, n: int, spread: float = 0.1) -> Array:
     """Cauchy draws, drawn again while not positive (by inverting the law), and capped at 1."""
-    angles = rng.uniform(math.atan(-location / spread), math.pi / 2, n)
+    lowest = np.arctan(-location / spread) if isinstance(location, np.ndarray) else math.atan(-location / spread)
+    angles = rng.uniform(lowest, math.pi / 2, n)
     return np.minimum(location + spread * np.tan(angles), 1.0)
 
 
-def clipped_normal(rng: Rng, mean: float, n: int) -> Array:
+def clipped_normal(rng: Rng, mean: Array | float, n: int) -> Array:
     """N(mean, 0.1), clipped to [0, 1]."""
     return np.minimum(np.maximum(rng.normal(mean, 0.1, n), 0.0), 1.0)
 

@@ -27,6 +27,12 @@ class RandomArchive:
             slots += draw_below(rng, self.capacity, n - len(slots)).tolist()
         return _last_claims(list(range(n)), slots)
 
+    def shrink(self, rng: Rng, capacity: int) -> Indices:
+        """The slots of the members that stay, which the caller moves up to the first slots."""
+        staying = np.sort(rng.permutation(self.size)[:capacity])
+        self.capacity, self.size = capacity, len(staying)
+        return staying
+
 
 class NichingArchive:
     """MPGDE's archive: once full, a newcomer replaces the worst of `sample_size` members, if better."""

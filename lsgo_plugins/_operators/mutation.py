@@ -83,14 +83,19 @@ class GuidedMutation(Mutation):
     For binomial crossover only.
     """
 
-    def __init__(self, pull: Array, guides: Array, difference: Difference, shift: Array) -> None:
+    def __init__(self, pull: Array, guides: Array, difference: Difference, shift: Array, rng: Rng | None) -> None:
         super().__init__(difference)
         self.pull, self.shift = pull, shift
-        # A 16-bit draw divided by `_share` picks a guide. The few draws left over wrap round.
+        # A 16-bit draw divided by `_share` picks a guide. The few draws left over go to a guide that `rng`
+        # chooses for each variable; without one they favour the first guide.
         n_guides, dim = guides.shape
         self._share = np.uint16(min(max(RANGE // n_guides, 1), RANGE // 2))
         choices = (RANGE - 1) // int(self._share) + 1
         self._by_variable = np.ascontiguousarray(guides[np.arange(choices) % n_guides].T)
+        if rng is not None and choices > n_guides > 1:
+            self._by_variable[:, n_guides:] = guides[
+                rng.integers(n_guides, size=(choices - n_guides, dim)), np.arange(dim)
+            ].T
         self._offsets = (np.arange(dim) * choices).astype(np.min_scalar_type(dim * choices))
 
     def steps(self, pool: Array, block: Indices, parents: Array, out: Array, rng: Rng) -> None:

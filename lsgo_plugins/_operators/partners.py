@@ -74,6 +74,9 @@ class Partners:
         partners[:, order] = order.take(drawn)
         return partners
 
+    def discard_drawn(self) -> None:
+        self._ahead = []
+
     def _draw_ahead(self) -> list[Indices]:
         size = self._pop_size
         generations = min(64, max(1, _DRAWS_AHEAD // size))

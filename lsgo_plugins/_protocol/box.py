@@ -6,27 +6,44 @@ from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 
 class Box:
-    """Finite bounds with low < high."""
+    """Finite bounds with low < high, and within them the region in which to look first.
 
-    def __init__(self, low: Array, high: Array) -> None:
-        self.low, self.high, self.width = low, high, high - low
+    That region begins at `origin` and is `width` wide. It is the whole box, unless the user gave a step or left a
+    bound out. The unit cube stands for it.
+    """
+
+    def __init__(self, low: Array, high: Array, region: "Box | None" = None) -> None:
+        self.low, self.high, self._region = low, high, region
+        self.origin: Array = low if region is None else region.low
+        self.width: Array = high - low if region is None else region.width
         self.dim = len(low)
         self._common = (low.max(), high.min())
 
+    @property
+    def region(self) -> "Box":
+        return self._region or self
+
+    @property
+    def is_roomy(self) -> bool:
+        """Whether there is more to it than its region."""
+        return self._region is not None
+
     def part(self, columns: Indices) -> "Box":
-        return Box(self.low[columns], self.high[columns])
+        return Box(self.low[columns], self.high[columns], self._region and self._region.part(columns))
 
     def sample(self, rng: Rng, n: int) -> Array:
         return self.from_unit(rng.random((n, self.dim)))
 
     def from_unit(self, unit: Array) -> Array:
-        """Scale points of the unit cube to the box, in place."""
+        """In place."""
         unit *= self.width
-        unit += self.low
+        unit += self.origin
+        if self.is_roomy:
+            np.maximum(unit, self.low, out=unit)
         return np.minimum(unit, self.high, out=unit)
 
     def to_unit(self, x: Array) -> Array:
-        return (x - self.low) / self.width
+        return (x - self.origin) / self.width
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)

@@ -41,3 +41,7 @@ def is_invalid(costs: Array) -> Mask:
 def improvements(before: Array, after: Array) -> Array:
     """How much each cost fell. Leaving NaN, inf or infeasibility has no size, and counts as 0."""
     return np.maximum(before - after, 0.0) * (np.maximum(before, -after) < _ORDINARY)
+
+
+def relative_gain(before: float, after: float) -> float:
+    return (before - after) / abs(before) if after < before and before and max(before, -after) < _ORDINARY else 0.0

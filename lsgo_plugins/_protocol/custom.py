@@ -81,8 +81,8 @@ class Method(settings.Method):
         raise NotImplementedError(f"{type(self).__name__} needs a method start(task) that returns its Search.")
 
     def _start(self, task: search.Task) -> search.Search:
-        low, high = task.box.low.copy(), task.box.high.copy()
-        own = Task(low, high, task.rng, task.budget, task.known_x.copy(), task.known_costs.copy())
+        low, high = task.box.region.low.copy(), task.box.region.high.copy()
+        own = Task(low, high, task.rng, task.budget, task.box.region.clip(task.known_x), task.known_costs.copy())
         return _Checked(self.start(own), type(self).__name__, low.copy(), high.copy())
 
     def _numbers_held(self, dim: int) -> int:

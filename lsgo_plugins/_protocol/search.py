@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.proposals import Proposal
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 
 class FallbackWarning(UserWarning):
@@ -26,11 +26,20 @@ class Task:
     known_costs: Array
     variables: Indices  # the user's number for each variable of the box
     members: Array | None = None  # unevaluated points to fill a population with
+    integer: Mask | None = None  # the variables that will be rounded, if there are any
 
     def part(self, columns: Indices, x: Array, cost: float, budget: int | None, members: Array | None = None) -> "Task":
         """The task of improving `columns` of the point `x`."""
         box, known_x = self.box.part(columns), x[None, columns]
-        return Task(box, self.rng, budget, known_x, np.array([cost]), self.variables[columns], members)
+        integer = None if self.integer is None else self.integer[columns]
+        return Task(box, self.rng, budget, known_x, np.array([cost]), self.variables[columns], members, integer)
+
+
+class Spare(NamedTuple):
+    """A point outside any proposal, and whatever its search wants to be reminded of when the cost is known."""
+
+    x: Array
+    note: Any = None
 
 
 class Search(ABC):
@@ -55,6 +64,16 @@ class Search(ABC):
         to the proposed point, as if the change were part of the objective.
         """
         return trials
+
+    def spare(self, rng: Rng) -> Spare | None:
+        """In an asynchronous run, a point for a free worker while the last proposal is still out.
+
+        It must draw from `rng` alone, and leave the search as it is. None lets the driver vary the best point.
+        """
+        return None
+
+    def hear(self, spare: Spare, cost: float, busy: int) -> None:  # noqa: B027
+        """Take in a spare point, at any time and perhaps without its note. `busy` points are still out."""
 
     def forget_costs(self) -> bool:
         """The objective has changed, as it does with a context vector. False asks for a fresh start instead."""

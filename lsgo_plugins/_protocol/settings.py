@@ -74,6 +74,8 @@ class Method:
     """The checked settings of an algorithm. It holds no state, so it can start any number of runs."""
 
     name: ClassVar[str]
+    _former_defaults: ClassVar[dict[str, Any]] = {}  # what a stored file may hold, or mean by leaving a setting out
+    _revision: ClassVar[int] = 1  # rises when the same settings begin to give other runs
 
     def __new__(cls, *args: Any, **settings: Any) -> Any:
         known = [field.name for field in dataclasses.fields(cls)]
@@ -110,6 +112,27 @@ class Method:
                 f"{self!r} needs about {needed / 2**30:,.1f} GiB for {dim:,} variables, but this machine has "
                 f"{memory / 2**30:,.1f} GiB of memory. Choose a smaller pop_size or archive_size."
             )
+
+
+def affordable_pop_size(dim: int, budget: int) -> int:
+    """A population that gets more generations the more variables it has to settle."""
+    return max(8, int(min(budget / (16 * dim**0.5), 10 * dim)))
+
+
+def as_stored(method: Method, stored: Any) -> Method:
+    """This method with the defaults that held when `stored` described it, where those have changed since."""
+    if not isinstance(stored, dict) or stored.get("method") != method.name:
+        return method
+    changes = {}
+    for field in dataclasses.fields(method):
+        value = getattr(method, field.name)
+        if isinstance(value, Method):
+            changes[field.name] = as_stored(value, stored.get(field.name))
+        elif field.name in method._former_defaults and value == field.default:
+            former = method._former_defaults[field.name]
+            if stored.get(field.name, former) == former:
+                changes[field.name] = former
+    return dataclasses.replace(method, **changes) if changes else method
 
 
 def describe(value: Any) -> Any:

@@ -34,7 +34,8 @@ def find_groups(
     Args:
         fun, bounds, vectorized, workers: As for `minimize`. A fixed variable counts as separable.
         method: "rdg" (recursive differential grouping; nothing to tune), "dg" (differential
-            grouping) or "fast-search" (the CDECC paper's).
+            grouping), "fast-search" (the CDECC paper's), "dg2" (every pair) or "rdg3" (which cuts
+            overlapping groups apart).
         seed: For the random probes of "rdg" and "fast-search".
         max_evals: Stop before exceeding this; what is left is listed as `unresolved`.
         epsilon: The threshold of "dg" and "fast-search", in the units of the objective.

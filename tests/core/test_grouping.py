@@ -7,14 +7,14 @@ from helpers import BOX, Recorder, linked
 from lsgo_benchmarks import get_function
 from lsgo_plugins import find_groups
 
-GROUPINGS = ["rdg", "dg", "fast-search"]
+GROUPINGS = ["rdg", "dg", "fast-search", "dg2", "rdg3"]
 
 
 @given(st.sampled_from(GROUPINGS), st.lists(st.integers(0, 6), min_size=1, max_size=25))
 def test_any_partition_is_recovered(grouping, labels):
     sets = [np.flatnonzero(np.array(labels) == label).tolist() for label in set(labels)]
     seen = Recorder(lambda x: sum((x[:, members].sum(axis=1) - 1) ** 2 for members in sets))
-    found = find_groups(seen, [(-3, 2)] * len(labels), grouping, vectorized=True)
+    found = find_groups(seen, [(-3, 2)] * len(labels), grouping, vectorized=True, epsilon=1e-9)  # short probes too
     assert found.groups == sorted(members for members in sets if len(members) > 1)
     assert found.separable == sorted(members[0] for members in sets if len(members) == 1)
     assert found.nfev == (len(seen.x) if len(labels) > 1 else 0)
@@ -40,12 +40,18 @@ def test_only_differential_grouping_cuts_chains():
     assert [find_groups(chain, BOX[:4], grouping).groups for grouping in GROUPINGS] == [
         [[0, 1, 2, 3]],
         [[0, 1], [2, 3]],
-        [[0, 1, 2, 3]],
+        *[[[0, 1, 2, 3]]] * 3,
     ]
 
 
 def test_published_costs_on_a_separable_function():
-    assert [find_groups(np.sum, BOX * 5, grouping).nfev for grouping in GROUPINGS] == [2 * 30 + 2, 30 * 31, 4 * 29]
+    assert [find_groups(np.sum, BOX * 5, grouping).nfev for grouping in GROUPINGS] == [
+        2 * 30 + 2,
+        30 * 31,
+        4 * 29,
+        466,
+        1 + 3 * 29,
+    ]
 
 
 def test_signs_see_through_a_monotone_transformation():

@@ -89,13 +89,13 @@ def test_exponential_runs_are_geometric_and_start_anywhere(rng):
     assert fits(taken.nonzero()[1], np.ones(8))
 
 
-@pytest.mark.parametrize("n_guides", [1, 3, 20])
+@pytest.mark.parametrize("n_guides", [1, 3, 20, 200])
 def test_mpgde_equation_9_draws_a_guide_for_each_coordinate(rng, n_guides):
     n, dim = 400, 50
     pool, guides = rng.normal(size=(n, dim)), rng.normal(size=(n_guides, dim))
     (pulls, scales), path, own = rng.uniform(0.1, 1, (2, n)), rng.normal(size=dim), np.arange(n)
     r2, r3 = rng.integers(n, size=(2, n))
-    mutation = GuidedMutation(pulls, guides, Difference(scales, r2, r3), path)
+    mutation = GuidedMutation(pulls, guides, Difference(scales, r2, r3), path, rng)
     v = Crossover(box(dim), rng, "clip").binomial(pool, own, mutation, 1.0).take(0, n)
     implied = pool + (v - pool - scales[:, None] * (pool[r2] - pool[r3]) - path) / pulls[:, None]
     distances = np.abs(implied[:, None] - guides)

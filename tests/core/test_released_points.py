@@ -8,6 +8,7 @@ import pytest
 from helpers import BOX, FIXTURES, finish
 from lsgo_plugins import Optimizer
 from lsgo_plugins._protocol.catalog import method_class
+from lsgo_plugins._protocol.settings import as_stored
 
 RELEASED = json.loads((FIXTURES / "points-v1.json").read_text())
 
@@ -15,7 +16,7 @@ RELEASED = json.loads((FIXTURES / "points-v1.json").read_text())
 @pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_seed_gives_the_released_points(name):
-    method = method_class(name)(**RELEASED[name]["settings"])
+    method = as_stored(method_class(name)(**RELEASED[name]["settings"]), {"method": name})
     x = finish(Optimizer(method, BOX, max_evals=600, seed=1))
     np.testing.assert_allclose(
         x.mean(axis=0), RELEASED[name]["mean of 600 points"], rtol=1e-6

@@ -50,6 +50,8 @@ def pycma(objective: Any, bounds: Array, max_evals: int, seed: int, diagonal: bo
         warnings.simplefilter("ignore")
         import cma
 
+        cma.constraints_handler._Logger = cma.logger.LoggerDummy  # its own advice; the real one writes a folder
+
         cube, integers = _Cube(objective, bounds, seed), getattr(objective, "integrality", None)
         margin = 0.0 if integers is None else 0.499 * integers
         options: dict[str, Any] = {"verbose": -9, "CMA_diagonal": diagonal}

@@ -18,7 +18,7 @@ _LISTED_GROUPS, _LISTED_VARIABLES = 30, 8
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", help="such as cec2010-f9, one of pymoo's, or your own as module:name")
-    parser.add_argument("--method", default="rdg", help="rdg, dg or fast-search (default: rdg)")
+    parser.add_argument("--method", default="rdg", help="rdg, rdg3, dg, dg2 or fast-search (default: rdg)")
     parser.add_argument("--max-evals", type=options.count, help="stop before exceeding this")
     parser.add_argument("--seed", type=int, default=0, help="for the random probes (default: 0)")
     options.add_instance(parser)

@@ -8,10 +8,10 @@ from lsgo_plugins._methods.auto.arm import EPSILON, Arm
 from lsgo_plugins._methods.auto.cma import CMA, default_pop_size
 from lsgo_plugins._methods.auto.mmes import MMES
 from lsgo_plugins._methods.de.lmdea import LMDEa, LMDEaSearch
-from lsgo_plugins._methods.de.population import affordable_pop_size
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.search import Task
+from lsgo_plugins._protocol.settings import affordable_pop_size
 from lsgo_plugins._protocol.types import Array, Rng
 
 FULL_COVARIANCE_LIMIT = 150  # variables; larger parts get MM-ES

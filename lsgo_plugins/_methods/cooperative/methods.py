@@ -21,8 +21,8 @@ class CooperativeCoevolution(CooperativeSettings):
     """Groups of variables take turns to improve the best point, each with its own sub-optimizer.
 
     Args:
-        grouping: "rdg", "dg" or "fast-search" (see `find_groups`); "random" for new random groups in
-            every cycle; or groups that you know, as lists of variables or a `Grouping`. Variables
+        grouping: "rdg", "rdg3", "dg", "dg2" or "fast-search" (see `find_groups`); "random" for new random
+            groups in every cycle; or groups that you know, as lists of variables or a `Grouping`. Variables
             that these leave out count as separable.
         optimizer: Any method, by name or with its settings.
         pop_size: NP. If given, it replaces the sub-optimizer's own.
@@ -30,7 +30,8 @@ class CooperativeCoevolution(CooperativeSettings):
         generations: The length of a turn, in evaluations of `pop_size` members. Shortened if the budget
             would not hold five cycles.
         schedule: "round-robin" gives equal turns; "by-size" gives `generations` for each variable of
-            a group; "contribution" gives half of all turns to the groups that gained most.
+            a group; "contribution" gives half of all turns to the groups that gained most; "greedy" gives
+            them all, after one for each group.
         group_size: The size of random groups, and of those that a fallback makes.
         separable_group_size: Separable variables are packed into groups this large, or larger if the
             budget cannot give so many groups their turns. None makes one group.

@@ -13,10 +13,9 @@ from lsgo_plugins._methods.cooperative.weighting import Weighting
 from lsgo_plugins._methods.de.population import PopulationSearch
 from lsgo_plugins._methods.grouping.base import Grouping, GroupSearch
 from lsgo_plugins._methods.grouping.choices import start_grouping
-from lsgo_plugins._protocol.costs import improvements
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Task
-from lsgo_plugins._protocol.types import Array, Indices
+from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 
 class CooperativeSearch(Search):
@@ -54,7 +53,7 @@ class CooperativeSearch(Search):
                 return probes
             self._adopt_grouping()
         if self.phase == "start":
-            return Dense(self.task.box.sample(self.task.rng, self.pop_size))
+            return Dense(self.first_points())
         if self.phase == "weighting":
             return self.weighting.propose()
         self.partial = self.active.propose()
@@ -87,6 +86,30 @@ class CooperativeSearch(Search):
             if self.nfev >= self.turn_end:
                 self._end_turn()
 
+    def first_points(self) -> Array:
+        return self.task.box.sample(self.task.rng, self.pop_size)
+
+    def random_group_size(self) -> int:
+        """For the cycle that begins."""
+        return self.method.group_size
+
+    def spare(self, rng: Rng) -> Spare | None:
+        if self.phase != "turn" or (partial := self.active.spare(rng)) is None:
+            return None
+        x = self.context.x.copy()
+        x[self.group.columns] = partial.x
+        return Spare(x, (self.turn_end, partial.note))
+
+    def hear(self, spare: Spare, cost: float, busy: int) -> None:
+        """Only a point of this turn: any other was scored against another context vector."""
+        self.nfev += 1
+        if self.phase != "turn" or np.delete(spare.x != self.context.x, self.group.columns).any():
+            return
+        turn, note = spare.note or (None, None)
+        partial = spare.x[self.group.columns]
+        self.context.offer(Dense(partial[None]), np.array([cost]), self.group.columns)
+        self.active.hear(Spare(partial, note if turn == self.turn_end else None), cost, busy)
+
     def findings(self) -> dict[str, Any]:
         return {} if self.found is None else {"grouping": self.found}
 
@@ -106,7 +129,7 @@ class CooperativeSearch(Search):
 
     def _begin_cycle(self) -> None:
         if self.regroups:
-            self._set_groups(pack(self.task.rng.permutation(self.task.box.dim), self.method.group_size))
+            self._set_groups(pack(self.task.rng.permutation(self.task.box.dim), self.random_group_size()))
         self.cycle = Cycle(self.groups, self.method.schedule)
         self._next_turn()
 
@@ -143,8 +166,7 @@ class CooperativeSearch(Search):
     def _end_turn(self) -> None:
         group, self.last_search = self.group, self.active
         group.context_seen = self.context.version
-        gain = improvements(np.array(self.cost_before), np.array(self.context.cost))
-        group.contribution = (group.contribution + float(gain)) / 2
+        self.cycle.credit(group, self.cost_before, self.context.cost)
         if isinstance(self.active, PopulationSearch):
             self.rows[: self.active.size, group.columns] = self.active.members
         self._next_turn()

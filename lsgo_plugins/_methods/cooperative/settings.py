@@ -6,14 +6,24 @@ from dataclasses import dataclass
 from typing import Any
 
 from lsgo_plugins._methods.cooperative.decomposition import read_grouping
-from lsgo_plugins._methods.de.population import PopulationMethod, affordable_pop_size
+from lsgo_plugins._methods.de.population import PopulationMethod
 from lsgo_plugins._methods.grouping.base import Grouping
 from lsgo_plugins._protocol.catalog import read_method
 from lsgo_plugins._protocol.proposals import batch_rows
-from lsgo_plugins._protocol.settings import Method, flag, fraction, one_of, positive, read_whole, setting, whole
+from lsgo_plugins._protocol.settings import (
+    Method,
+    affordable_pop_size,
+    flag,
+    fraction,
+    one_of,
+    positive,
+    read_whole,
+    setting,
+    whole,
+)
 
 GroupingSetting = str | Grouping | Iterable[Iterable[int]]
-SCHEDULES = ("round-robin", "by-size", "contribution")
+SCHEDULES = ("round-robin", "by-size", "contribution", "greedy")
 FEWEST_MEMBERS = 8  # every sub-optimizer can work with this many
 
 
@@ -23,6 +33,15 @@ def read_optimizer(name: str, value: Any) -> Method:
 
 def size_or_none(default: int | None, minimum: int = 1) -> Any:
     return setting(default, lambda name, value: None if value is None else read_whole(name, value, minimum))
+
+
+def sizes(*default: int) -> Any:
+    def read(name: str, value: Any) -> tuple[int, ...]:
+        if isinstance(value, str) or not isinstance(value, Iterable) or not (listed := list(value)):
+            raise ValueError(f"{name} must be a list of whole numbers, such as {list(default)}, not {value!r}.")
+        return tuple(read_whole(f"Each of {name}", size, 1) for size in listed)
+
+    return setting(default, read)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +69,8 @@ class CooperativeSettings(Method):
     def _sub_optimizer(self, n_variables: int) -> Method:
         optimizer = read_method(self.optimizer)
         if not isinstance(optimizer, PopulationMethod):
-            return optimizer
+            is_replaced = self.pop_size is not None and hasattr(optimizer, "pop_size")
+            return dataclasses.replace(optimizer, **{"pop_size": self.pop_size}) if is_replaced else optimizer
         pop_size = self._pop_size()
         if self.members_per_variable is not None:
             pop_size = min(pop_size, max(self.members_per_variable * n_variables, optimizer._smallest_pop_size()))

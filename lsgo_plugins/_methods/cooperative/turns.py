@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from lsgo_plugins._methods.cooperative.settings import CooperativeSettings
+from lsgo_plugins._protocol.costs import improvements, relative_gain
 from lsgo_plugins._protocol.search import Search
 from lsgo_plugins._protocol.types import Indices
 
@@ -20,11 +23,22 @@ class Group:
 
 
 class Cycle:
-    """Every group has one turn. By contribution, as many turns again then go to whichever group gains most."""
+    """Every group has one turn. By contribution, as many turns again then go to whichever group gains most.
+
+    A greedy cycle holds only the groups that share the largest contribution: at first that is all of them.
+    """
 
     def __init__(self, groups: list[Group], schedule: str) -> None:
-        self._groups, self._waiting = groups, groups[::-1]
+        self._groups, self._is_greedy = groups, schedule == "greedy"
+        largest = max(group.contribution for group in groups)
+        self._waiting = [group for group in groups[::-1] if not self._is_greedy or group.contribution == largest]
         self._earned_turns = len(groups) if schedule == "contribution" else 0
+
+    def credit(self, group: Group, before: float, after: float) -> None:
+        gain = (
+            relative_gain(before, after) if self._is_greedy else float(improvements(np.array(before), np.array(after)))
+        )
+        group.contribution = (group.contribution + gain) / 2
 
     def next_group(self) -> Group | None:
         if self._waiting:

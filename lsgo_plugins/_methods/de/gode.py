@@ -52,6 +52,10 @@ class GODESearch(DESearch):
         self.jump_rate = method.jump_rate
         self.jumping = True  # the first population is always opposed
 
+    def begin_plain_generation(self) -> None:
+        super().begin_plain_generation()
+        self.jumping = False
+
     def breed(self) -> Proposal:
         return Dense(opposites(self.members, self.box, self.rng)) if self.jumping else super().breed()
 

@@ -82,6 +82,10 @@ class LMDEaSearch(PopulationSearch):
         self.targets, self.waiting = self.waiting[:n], self.waiting[n:]
         self.second_try = False
 
+    def begin_plain_generation(self) -> None:
+        super().begin_plain_generation()
+        self.detecting, self.targets, self.drawn = False, self.everyone, {}
+
     def breed(self) -> Proposal:
         if self.detecting:
             best = self.members[self.costs.argmin()]

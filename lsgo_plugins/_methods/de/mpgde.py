@@ -1,6 +1,7 @@
 """MPGDE (Yang, Xie, Chen and Zhang). Equation and line numbers are that paper's."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class MPGDE(PopulationMethod):
             collapses to 0 on some functions, and the paper's table is not reproduced.
         adaptation_rate: JADE's c.
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
+        even_guides: False draws the best guide slightly more often than the others, as release 0.1 did.
 
     Example:
         >>> MPGDE(pop_size=100).crossover_rate
@@ -49,6 +51,8 @@ class MPGDE(PopulationMethod):
     adapt_crossover_rate: bool = flag(False)
     adaptation_rate: float = fraction(0.1)
     bound_repair: str = one_of(*REPAIRS)
+    even_guides: bool = flag(True)
+    _former_defaults: ClassVar[dict[str, Any]] = {"even_guides": False}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -95,7 +99,11 @@ class MPGDESearch(PopulationSearch):
         r2 = draw_below(rng, len(pool_costs), n)  # line 11
         r3 = draw_other(rng, len(pool_costs), r2)
         mutation = GuidedMutation(  # Eq. 9, as its prose describes it
-            self.pulls, guides, Difference(self.scales, r2, r3), self.method.path_factor * path
+            self.pulls,
+            guides,
+            Difference(self.scales, r2, r3),
+            self.method.path_factor * path,
+            rng if self.method.even_guides else None,
         )
         return self.cross.binomial(self.pool, self.everyone, mutation, self.rates)  # Eq. 7
 

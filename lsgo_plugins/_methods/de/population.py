@@ -1,5 +1,6 @@
 """What all DE variants share: a population that is scored first and then bred."""
 
+import copy
 import dataclasses
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -9,9 +10,9 @@ import numpy as np
 from lsgo_plugins._operators.crossover import Crossover
 from lsgo_plugins._protocol.costs import FAILED, is_invalid
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Task
-from lsgo_plugins._protocol.settings import Method, whole
-from lsgo_plugins._protocol.types import Array, Indices, Mask
+from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.settings import Method, affordable_pop_size, whole
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,11 +37,6 @@ class PopulationMethod(Method):
         return dataclasses.replace(self, pop_size=min(self.pop_size, pop_size))
 
 
-def affordable_pop_size(dim: int, budget: int) -> int:
-    """A population that gets more generations the more variables it has to settle."""
-    return max(8, int(min(budget / (16 * dim**0.5), 10 * dim)))
-
-
 class PopulationSearch(Search):
     """The first `size` rows of `pool` are the members, and an archive may follow them."""
 
@@ -54,6 +50,8 @@ class PopulationSearch(Search):
         known = min(len(task.known_costs), self.size)
         self.pool[:known], self.costs[:known] = task.known_x[:known], task.known_costs[:known]
         self._unscored = np.arange(known, self.size)
+        self._early: list[tuple[Array, float]] = []  # spare points that came back before the members' costs
+        self._pool_has_changed = False  # since the last proposal, which still refers to the pool as it was
 
     @property
     def members(self) -> Array:
@@ -68,6 +66,7 @@ class PopulationSearch(Search):
         """Choose the survivors, and adapt."""
 
     def propose(self) -> Proposal:
+        self._pool_has_changed = False
         return Dense(self.pool[self._unscored]) if len(self._unscored) else self.breed()
 
     def learn(self, trials: Proposal, costs: Array) -> None:
@@ -76,8 +75,39 @@ class PopulationSearch(Search):
             self._unscored = np.arange(0)
             if is_invalid(self.costs).all():
                 self._draw_again()
+                return
+            while self._early:
+                self._admit(*self._early.pop())
         else:
-            self.select(trials, costs)
+            self.select(Dense(trials.take(0, trials.size)) if self._pool_has_changed else trials, costs)
+
+    def spare(self, rng: Rng) -> Spare:
+        """One trial of a generation that is bred from the members as they are now."""
+        if is_invalid(self.costs).mean() >= 0.5 and len(self._unscored):
+            return Spare(self.box.sample(rng, 1)[0])
+        twin = copy.deepcopy(self, {id(self.rng): rng, id(self.pool): self.pool, id(self.box): self.box})
+        twin.begin_plain_generation()
+        trials = twin.breed()
+        return Spare(trials.point(int(rng.integers(trials.size))))
+
+    def begin_plain_generation(self) -> None:
+        """Leave any special step, and forget what was drawn in advance."""
+        if partners := getattr(self, "partners", None):
+            partners.discard_drawn()
+
+    def hear(self, spare: Spare, cost: float, busy: int) -> None:
+        if len(self._unscored):
+            self._early.append((spare.x, cost))
+        else:
+            self._admit(spare.x, cost)
+
+    def _admit(self, x: Array, cost: float) -> None:
+        """It competes with its parent, the member that shares most coordinates. Of equals, that is the worst."""
+        parent = np.lexsort((self.costs, (self.members == x).sum(axis=1)))[-1]
+        if cost <= self.costs[parent]:
+            if not self._pool_has_changed:
+                self.pool, self._pool_has_changed = self.pool.copy(), True
+            self.pool[parent], self.costs[parent] = x, cost
 
     def _draw_again(self) -> None:
         """Breeding on NaN and inf would only lose diversity.
@@ -97,5 +127,5 @@ class PopulationSearch(Search):
         self.costs[targets[won]] = costs[won]
 
     def forget_costs(self) -> bool:
-        self._unscored = np.arange(self.size)
+        self._unscored, self._early = np.arange(self.size), []
         return True

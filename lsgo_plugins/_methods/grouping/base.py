@@ -1,4 +1,4 @@
-"""What the three groupings share: their result, their probes, and what counts as evidence."""
+"""What the groupings share: their result, their probes, and what counts as evidence."""
 
 import math
 from abc import abstractmethod
@@ -42,7 +42,7 @@ class GroupSearch(Search):
     """A grouping at work. It may be abandoned after any batch, and keeps the groups closed so far."""
 
     def __init__(self, box: Box, rng: Rng) -> None:
-        self.box, self.rng = box, rng
+        self.box, self.rng = box.region, rng
         self.groups: list[Indices] = []  # each in the order of discovery
         self.separable: list[int] = []
         self.doubtful = np.zeros(box.dim, dtype=bool)  # took part in a test that had no outcome

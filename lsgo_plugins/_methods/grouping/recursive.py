@@ -190,7 +190,7 @@ class RecursiveGrouping(GroupSearch):
 
     def __init__(self, box: Box, rng: Rng, noise: float = 0.0) -> None:
         super().__init__(box, rng)
-        self._screening = Screening(box, rng, noise)
+        self._screening = Screening(self.box, rng, noise)
         self._bisection: Bisection | None = None
         self._layers: list[Indices] = []  # of the open group, by distance from its first variable
         self.layers: list[list[Indices]] = []  # the same for each closed group

@@ -1,0 +1,68 @@
+"""jDE (Brest, Greiner, Boskovic, Mernik and Zumer, 2006), reconstructed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._methods.de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.mutation import Difference, Mutation
+from lsgo_plugins._operators.partners import Partners
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import (
+    fraction,
+    one_of,
+    positive,
+    whole,
+)
+from lsgo_plugins._protocol.types import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class JDE(PopulationMethod):
+    """jDE (Brest et al.): rand/1/bin in which each member carries its own F and CR, and keeps new ones that work.
+
+    Args:
+        pop_size: NP.
+        scale_factor: Each member's F at the start.
+        crossover_rate: Each member's CR at the start.
+        redraw_probability: tau_1 and tau_2, the probability that a trial has a new F, or a new CR.
+        bound_repair: "clip", "midpoint" (between parent and bound) or "reflect".
+
+    Example:
+        >>> JDE(pop_size=50).redraw_probability
+        0.1
+    """
+
+    name = "jde"
+    pop_size: int = whole(100, minimum=4)
+    scale_factor: float = positive(0.5, high=2)
+    crossover_rate: float = fraction(0.9)
+    redraw_probability: float = fraction(0.1)
+    bound_repair: str = one_of("clip", *REPAIRS)
+
+    def _start(self, task: Task) -> Search:
+        return JDESearch(task, self)
+
+
+class JDESearch(PopulationSearch):
+    def __init__(self, task: Task, method: JDE) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.redraw_probability = method.redraw_probability
+        self.partners = Partners(self.rng, self.size, "++-", None)
+        self.own_scales = np.full(self.size, method.scale_factor)
+        self.own_rates = np.full(self.size, method.crossover_rate)
+
+    def breed(self) -> Proposal:
+        rng, n = self.rng, self.size
+        self.scales = np.where(rng.random(n) < self.redraw_probability, rng.uniform(0.1, 1, n), self.own_scales)
+        self.rates = np.where(rng.random(n) < self.redraw_probability, rng.random(n), self.own_rates)
+        r1, r2, r3 = self.partners.draw(self.costs)
+        rand_1 = Mutation(Difference(self.scales, r2, r3), base=r1)
+        return self.cross.binomial(self.pool, self.everyone, rand_1, self.rates)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        won = costs <= self.costs
+        self.replace(trials, costs, self.everyone, won)
+        self.own_scales[won], self.own_rates[won] = self.scales[won], self.rates[won]

@@ -1,0 +1,155 @@
+"""SHADE (Tanabe and Fukunaga, 2013) and L-SHADE (2014), as in the papers."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._methods.de.population import PopulationMethod, PopulationSearch
+from lsgo_plugins._operators.adaptation import cauchy_scales, clipped_normal
+from lsgo_plugins._operators.archive import RandomArchive
+from lsgo_plugins._operators.mutation import Difference, Mutation
+from lsgo_plugins._operators.partners import draw_below, draw_other
+from lsgo_plugins._operators.repair import REPAIRS
+from lsgo_plugins._protocol.costs import improvements
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.settings import (
+    one_of,
+    positive,
+    real,
+    whole,
+)
+from lsgo_plugins._protocol.types import Array
+
+_FINAL_POP_SIZE = 4
+_PLANNED_PER_VARIABLE = 10_000  # the paper's budget, for a run that has none
+
+
+@dataclass(frozen=True, kw_only=True)
+class SHADE(PopulationMethod):
+    """SHADE (Tanabe and Fukunaga): JADE with a memory of the F and CR that gained most.
+
+    Args:
+        pop_size: NP.
+        memory_size: H.
+        best_share: p. For each trial it is drawn between 2 / NP and this.
+        archive_rate: The size of the archive, as a multiple of the population's.
+        bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
+
+    Example:
+        >>> SHADE(memory_size=10).pop_size
+        100
+    """
+
+    name = "shade"
+    pop_size: int = whole(100, minimum=4)
+    memory_size: int = whole(100, minimum=1)
+    best_share: float = positive(0.2, high=1)
+    archive_rate: float = real(1.0, low=0, high=100)
+    bound_repair: str = one_of(*REPAIRS)
+
+    def _archive_size(self) -> int:
+        return round(self.archive_rate * self.pop_size)
+
+    def _start(self, task: Task) -> Search:
+        return SHADESearch(task, self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LSHADE(SHADE):
+    """L-SHADE (Tanabe and Fukunaga): SHADE whose population shrinks evenly to four as the budget is spent.
+
+    Args:
+        pop_size: The most members to start with. The default is the paper's largest, for 100 variables.
+        members_per_variable: r^init. The population starts at this many times D, or at `pop_size` if that is less.
+        best_share: p, the same for every trial. The other settings are those of `SHADE`.
+
+    Example:
+        >>> LSHADE(pop_size=200).memory_size
+        6
+    """
+
+    name = "l-shade"
+    pop_size: int = whole(1800, minimum=4)
+    memory_size: int = whole(6, minimum=1)
+    best_share: float = positive(0.11, high=1)
+    archive_rate: float = real(2.6, low=0, high=100)
+    members_per_variable: int = whole(18, minimum=4)
+
+    def _start(self, task: Task) -> Search:
+        size = min(self.pop_size, self.members_per_variable * task.box.dim)
+        task = dataclasses.replace(task, members=None if task.members is None else task.members[:size])
+        return LSHADESearch(task, dataclasses.replace(self, pop_size=size))
+
+
+class SHADESearch(PopulationSearch):
+    def __init__(self, task: Task, method: SHADE) -> None:
+        super().__init__(task, method, method.bound_repair)
+        self.method, self.archive = method, RandomArchive(method._archive_size())
+        self.scale_memory, self.rate_memory = np.full(method.memory_size, 0.5), np.full(method.memory_size, 0.5)
+        self.next_slot = 0
+
+    def breed(self) -> Proposal:
+        rng, n = self.rng, self.size
+        self.slots = draw_below(rng, len(self.scale_memory), n)
+        self.scales = cauchy_scales(rng, self.scale_memory[self.slots], n)
+        self.rates = np.nan_to_num(clipped_normal(rng, self.rate_memory[self.slots], n))  # NaN marks a slot
+        n_best = np.maximum(np.rint(self.best_shares() * n), 2)
+        pbest = self.costs.argsort(kind="stable")[draw_below(rng, n_best, n)]
+        r1 = draw_other(rng, n, self.everyone)
+        r2 = draw_other(rng, n + self.archive.size, self.everyone, r1)
+        mutation = Mutation(Difference(self.scales, pbest), Difference(self.scales, r1, r2))
+        return self.cross.binomial(self.pool, self.everyone, mutation, self.rates)
+
+    def best_shares(self) -> Array:
+        return self.rng.uniform(min(2 / self.size, self.method.best_share), self.method.best_share, self.size)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        beaten, gains = self.everyone[costs < self.costs], improvements(self.costs, costs)
+        staying, slots = self.archive.admit(self.rng, len(beaten))
+        self.pool[self.size + slots] = self.pool[beaten[staying]]
+        self.replace(trials, costs, self.everyone, costs <= self.costs)
+        if gains.any():
+            weights = gains / gains.sum()
+            self.scale_memory[self.next_slot] = weights @ self.scales**2 / (weights @ self.scales)
+            self.rate_memory[self.next_slot] = self.mean_rate(weights)
+            self.next_slot = (self.next_slot + 1) % len(self.scale_memory)
+
+    def mean_rate(self, weights: Array) -> float:
+        return float(weights @ self.rates)
+
+
+class LSHADESearch(SHADESearch):
+    def __init__(self, task: Task, method: SHADE) -> None:
+        super().__init__(task, method)
+        self.budget, self.spent = task.budget or _PLANNED_PER_VARIABLE * task.box.dim, 0
+
+    def best_shares(self) -> Array:
+        return np.full(self.size, self.method.best_share)
+
+    def mean_rate(self, weights: Array) -> float:
+        """Lehmer's. A slot at which only CR = 0 worked is marked for good."""
+        plain = super().mean_rate(weights)
+        is_marked = plain == 0 or math.isnan(self.rate_memory[self.next_slot])
+        return math.nan if is_marked else float(weights @ self.rates**2 / plain)
+
+    def learn(self, trials: Proposal, costs: Array) -> None:
+        self.spent += len(costs)
+        super().learn(trials, costs)
+
+    def hear(self, spare: Spare, cost: float, busy: int) -> None:
+        self.spent += 1
+        super().hear(spare, cost, busy)
+
+    def select(self, trials: Proposal, costs: Array) -> None:
+        super().select(trials, costs)
+        first = self.method.pop_size
+        size = round(first - (first - _FINAL_POP_SIZE) * min(self.spent / self.budget, 1))
+        if size < self.size:
+            kept = np.sort(self.costs.argsort(kind="stable")[:size])
+            archived = self.size + self.archive.shrink(self.rng, round(self.method.archive_rate * size))
+            rows = np.concatenate([kept, archived])
+            self.pool[: len(rows)] = self.pool[rows]
+            self.size, self.everyone, self.costs = size, np.arange(size), self.costs[kept]

@@ -1,0 +1,1 @@
+"""Particle swarms for many variables, one to a file."""

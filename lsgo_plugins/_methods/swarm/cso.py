@@ -1,0 +1,53 @@
+"""CSO (Cheng and Jin, 2015), with the settings of its authors' code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsgo_plugins._methods.swarm.swarm import Swarm, SwarmMethod
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import (
+    read_real,
+    setting,
+)
+from lsgo_plugins._protocol.types import Indices
+
+# From this many variables on: m, and phi for a function that is not known to be separable.
+_BY_DIMENSION = ((5000, 1500, 0.2), (2000, 1000, 0.2), (1000, 500, 0.1), (500, 100, 0.05), (0, 100, 0.0))
+
+
+def _usual(dim: int) -> tuple[int, float]:
+    return next((size, social) for least, size, social in _BY_DIMENSION if dim >= least)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CSO(SwarmMethod):
+    """The competitive swarm optimizer (Cheng and Jin): particles meet in pairs, and each loser follows its winner.
+
+    Args:
+        pop_size: m. By default 100, and more from 1000 variables on, where it is 500.
+        social_factor: phi, the pull towards the swarm's centre. By default 0, and 0.1 at 1000 variables.
+
+    Example:
+        >>> CSO(social_factor=0.15).pop_size is None
+        True
+    """
+
+    name = "cso"
+    social_factor: float | None = setting(None, lambda name, value: read_real(name, value, 0, 1))
+
+    def _usual_size(self, dim: int) -> int:
+        return _usual(dim)[0]
+
+    def _start(self, task: Task) -> Search:
+        social = _usual(task.box.dim)[1] if self.social_factor is None else self.social_factor
+        return CSOSearch(task, self._size(task.box.dim), social)
+
+
+class CSOSearch(Swarm):
+    def move(self) -> Indices:
+        first, second = self.rng.permutation(self.size)[: self.size // 2 * 2].reshape(2, -1)
+        first_wins = self.costs[first] <= self.costs[second]
+        self.winners, losers = np.where(first_wins, first, second), np.where(first_wins, second, first)
+        self.follow(losers, self.x[self.winners])
+        return losers
