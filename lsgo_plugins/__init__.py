@@ -3,7 +3,7 @@
 from importlib.metadata import version as _version
 
 from lsgo_plugins._driver.optimizer import Batch, Optimizer
-from lsgo_plugins._methods.auto.search import Auto
+from lsgo_plugins._methods.auto.method import Auto
 from lsgo_plugins._methods.cooperative.cc_rdg3 import CCRDG3
 from lsgo_plugins._methods.cooperative.ccpso2 import CCPSO2
 from lsgo_plugins._methods.cooperative.methods import CDECC, DECCDG, DECCG, LDECCDG, CooperativeCoevolution

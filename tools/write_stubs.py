@@ -3,6 +3,7 @@
 python tools/write_stubs.py
 """
 
+import dataclasses
 import importlib
 import inspect
 import re
@@ -25,9 +26,8 @@ def parameters(thing: object) -> str:
             listed.append("*")
         kind = inspect.formatannotation(parameter.annotation)
         kind = kind if re.fullmatch(r"(int|float|bool|str)( \| None)?", kind) else "Any"
-        listed.append(
-            f"{parameter.name}: {kind}" + f" = {parameter.default!r}" * (parameter.default is not parameter.empty)
-        )
+        default = "..." if dataclasses.is_dataclass(parameter.default) else repr(parameter.default)
+        listed.append(f"{parameter.name}: {kind}" + f" = {default}" * (parameter.default is not parameter.empty))
     return ", ".join(listed)
 
 

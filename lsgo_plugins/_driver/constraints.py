@@ -1,44 +1,67 @@
-"""Constraints in scipy's forms, reduced to one violation per point."""
+"""Constraints in scipy's forms, as margins: numbers that are 0 or less where a constraint holds."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from lsgo_plugins._driver.values import read_numbers
 from lsgo_plugins._protocol.types import Array
 
 EQUALITY_TOLERANCE = 1e-4  # as in pymoo and the CEC competitions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Constraint:
-    """low <= function(x, *args) <= high."""
+    """low <= function(x, *args) <= high. A linear one has a `matrix` in place of the function."""
 
-    function: Callable[..., Any]
-    low: Any
-    high: Any
+    position: int
+    low: Array
+    high: Array
+    function: Callable[..., Any] | None = None
+    matrix: Any = None
     args: tuple[Any, ...] = ()
     takes_rows: bool = False
+    keep_feasible: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            low, high = np.broadcast_arrays(self.low, self.high)
+        except ValueError:
+            raise ValueError(f"Constraint {self.position} has {self.low.size} lb and {self.high.size} ub.") from None
+        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+            raise ValueError(
+                f"Constraint {self.position} contradicts itself: its lb must be a number no larger than its ub. "
+                "Swap them, or use -np.inf or np.inf for a side without a limit."
+            )
 
     def values(self, x: Array) -> Array:
         """A row for each point."""
-        if self.takes_rows:
-            values = np.asarray(self.function(x.copy(), *self.args), dtype=float)
-            if values.ndim not in (1, 2) or len(values) != len(x):
-                raise ValueError(
-                    f"A vectorized constraint must give one row per point, but for {len(x)} points "
-                    f"its shape is {values.shape}."
-                )
-        else:
-            values = np.array([self.function(point.copy(), *self.args) for point in x], dtype=float)
+        if self.function is None:
+            return (self.matrix @ x.T).T
+        name = f"The values of constraint {self.position}"
+        if not self.takes_rows:
+            return np.array([read_numbers(self.function(point.copy(), *self.args), name).ravel() for point in x])
+        values = read_numbers(self.function(x.copy(), *self.args), name)
+        if values.ndim not in (1, 2) or len(values) != len(x):
+            raise ValueError(
+                f"A vectorized constraint must give one row per point, but for {len(x)} points "
+                f"its shape is {values.shape}."
+            )
         return values.reshape(len(x), -1)
 
     def margins(self, x: Array) -> Array:
-        """Rows of numbers that are 0 or less where a side of the constraint holds."""
+        """A row for each point, with a column for each finite limit."""
         values = self.values(x)
-        low, high = (np.broadcast_to(end, values.shape[1]) for end in (self.low, self.high))
+        if not {self.low.size, self.high.size} <= {1, values.shape[1]}:
+            raise ValueError(
+                f"Constraint {self.position} gave {values.shape[1]} values for a point, but has "
+                f"{max(self.low.size, self.high.size)} limits. Give one limit for all values, or one for each."
+            )
+        low, high = (np.broadcast_to(end.ravel(), values.shape[1]) for end in (self.low, self.high))
         slack = EQUALITY_TOLERANCE * (low == high)
         with np.errstate(invalid="ignore", over="ignore"):
             return np.hstack([(low - values - slack)[:, low > -np.inf], (values - high - slack)[:, high < np.inf]])
@@ -61,20 +84,25 @@ def read_constraints(constraints: Any, dim: int, vectorized: bool) -> list[Const
 
 
 def _read_one(position: int, item: Any, dim: int, vectorized: bool) -> Constraint:
-    if isinstance(item, NonlinearConstraint):
-        return Constraint(item.fun, np.asarray(item.lb, dtype=float), np.asarray(item.ub, dtype=float))
-    if isinstance(item, LinearConstraint):
-        if item.A.shape[1] != dim:
-            raise ValueError(f"Constraint {position} has {item.A.shape[1]} columns, but there are {dim} variables.")
-        return Constraint(item.A.dot, item.lb, item.ub)
-    if isinstance(item, Bounds):
-        return Constraint(np.asarray, item.lb, item.ub)
+    if isinstance(item, Constraint):
+        return item
+    if isinstance(item, NonlinearConstraint | LinearConstraint | Bounds):
+        low, high = np.asarray(item.lb, dtype=float), np.asarray(item.ub, dtype=float)
+        keep_feasible = bool(np.any(item.keep_feasible))
+        if isinstance(item, NonlinearConstraint):
+            return Constraint(position, low, high, item.fun, keep_feasible=keep_feasible)
+        matrix = sparse.csr_matrix(item.A if isinstance(item, LinearConstraint) else sparse.identity(dim), dtype=float)
+        if matrix.shape[1] != dim:
+            raise ValueError(f"Constraint {position} has {matrix.shape[1]} columns, but there are {dim} variables.")
+        if not np.isfinite(matrix.data).all() or not {low.size, high.size} <= {1, matrix.shape[0]}:
+            raise ValueError(f"Constraint {position} needs a finite matrix, and limits for its {matrix.shape[0]} rows.")
+        return Constraint(position, low, high, matrix=matrix, keep_feasible=keep_feasible)
+    zero, unlimited = np.zeros(1), np.full(1, np.inf)
     if isinstance(item, Mapping) and str(item.get("type")).lower() in ("eq", "ineq") and callable(item.get("fun")):
-        return Constraint(
-            item["fun"], 0.0, 0.0 if item["type"].lower() == "eq" else np.inf, tuple(item.get("args", ()))
-        )
+        high = zero if item["type"].lower() == "eq" else unlimited
+        return Constraint(position, zero, high, item["fun"], args=tuple(item.get("args", ())))
     if callable(item):
-        return Constraint(item, -np.inf, 0.0, takes_rows=vectorized)
+        return Constraint(position, -unlimited, zero, item, takes_rows=vectorized)
     raise ValueError(
         f"Constraint {position} must be a function g with g(x) <= 0, a NonlinearConstraint, a LinearConstraint, "
         f"or a dict with 'type' ('eq' or 'ineq') and 'fun', not {item!r:.80}."

@@ -1,6 +1,5 @@
 """The driver: everything about a run that is not search."""
 
-import math
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -9,16 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from lsgo_plugins._driver.constraints import read_constraints, total_violation
+from lsgo_plugins._driver.geometry import Geometry, is_geometry
+from lsgo_plugins._driver.nearby import nearby
+from lsgo_plugins._driver.outcome import outcome
 from lsgo_plugins._driver.record import Record
-from lsgo_plugins._driver.round import Round
+from lsgo_plugins._driver.round import Round, Told
 from lsgo_plugins._driver.space import Space
-from lsgo_plugins._driver.values import read_values
+from lsgo_plugins._driver.values import read_margins, read_values
 from lsgo_plugins._protocol.catalog import read_method
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.proposals import Dense
-from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.search import Readings, Search, Spare, Task
 from lsgo_plugins._protocol.settings import Method, read_whole
-from lsgo_plugins._protocol.types import Array, Indices
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 Seed = int | np.random.Generator | None
 
@@ -50,16 +53,23 @@ class Optimizer:
     """Minimize by ask and tell, for when you run the evaluations yourself.
 
     The run depends only on seed, settings and told values, never on the size or order of asks and
-    tells. It can be pickled or copied at any moment.
+    tells, unless it is asynchronous. It can be pickled or copied at any moment.
 
     Args:
         method: A name from `methods()`, or a method with its settings, such as `MPGDE(pop_size=50)`.
         bounds: (low, high) pairs, a (D, 2) array or scipy's `Bounds`. Equal bounds fix a variable.
+            With `x0` or `step`, they may be None or infinite.
         max_evals: The exact number of points to hand out, or None for no limit. Assign to the
             attribute of this name to extend a run.
         seed: A whole number, or a NumPy `Generator` to draw one from.
         x0: One point or several, which are evaluated first, as given, and start the search.
         integrality: For each variable, or once for all, whether it takes whole values only.
+        step: How far from `x0` to look first, for each variable or once for all.
+        log_scale: For each variable, or once for all, whether to search its logarithm.
+        constraints: One or a list of scipy's `LinearConstraint`. Points are moved so that they hold.
+            Give the values of any other constraints to `tell`.
+        asynchronous: Whether `ask` always has a point, also while others are out. The run then also
+            depends on the order of asks and tells.
 
     Example:
         >>> optimizer = Optimizer("lmdea", [(-5, 5)] * 10, max_evals=1000, seed=1)
@@ -79,20 +89,34 @@ class Optimizer:
         seed: Seed = None,
         x0: ArrayLike | None = None,
         integrality: ArrayLike | None = None,
+        step: ArrayLike | None = None,
+        log_scale: ArrayLike | None = None,
+        constraints: Any = None,
+        asynchronous: bool = False,
     ) -> None:
         self.method = read_method(method)
         self.max_evals = None if max_evals is None else read_whole("max_evals", max_evals, 1)
-        self.seed = read_seed(seed)
-        self._space = Space(bounds, integrality)
-        self.method._check_problem(self._space.dim)
+        self.seed, self.asynchronous = read_seed(seed), bool(asynchronous)
+        self._space = space = Space(bounds, integrality, x0=x0, step=step, log_scale=log_scale)
+        self.method._check_problem(space.dim)
+        rules = read_constraints(constraints, space.dim, vectorized=False)
+        for rule in rules:
+            if not is_geometry(rule, space):
+                raise ValueError(
+                    f"Constraint {rule.position} is not linear in the searched variables. "
+                    "Leave it out, and give its values to tell(..., constraints=...)."
+                )
+        self._geometry = Geometry(rules, space) if rules else None
+        self._n_margins: int | None = None
         self._planned_evals = self.max_evals
         self._record = Record()
         self._n_issued = self._n_rounds = 0
         self._known: list[tuple[Array, Array]] = []
         self._search: Search | None = None
         self._round: Round | None = None
-        if x0 is not None and len(points := self._space.read_points(x0, "x0")):
-            self._round = Round(Dense(self._space.encode(points)), 0, self._space)
+        self._spares: dict[int, tuple[Round, Spare]] = {}  # by id; each is a round of one point
+        if x0 is not None:
+            self._start_from(space.read_points(x0, "x0"))
 
     @property
     def nfev(self) -> int:
@@ -108,26 +132,33 @@ class Optimizer:
         """Up to `n` new points; by default all that are ready.
 
         The batch is empty when the budget has been handed out, or when the search must first hear
-        the values of the `pending` points.
+        the values of the `pending` points. An asynchronous run never waits: it gives all `n` points,
+        and by default at least one.
         """
         limit = sys.maxsize if n is None else read_whole("n", n, 0)
         if self.max_evals is not None:
             limit = min(limit, self.max_evals - self._n_issued)
         if limit <= 0:
             return Batch(np.empty(0, dtype=np.intp), np.empty((0, self._space.dim)))
-        ids, x = self._current_round().issue(limit)
-        self._n_issued += len(ids)
-        return Batch(ids, x)
+        parts = [self._current_round().issue(limit)]
+        self._n_issued += len(parts[0][0])
+        if self.asynchronous:
+            parts += [self._issue_spare() for _ in range((1 if n is None else limit) - len(parts[0][0]))]
+        return _joined(parts)
 
     def pending(self) -> Batch:
         """The points that were asked and not yet told, to evaluate again if they were lost."""
-        if self._round is None:
-            return self.ask(0)
-        rows = np.flatnonzero(~self._round.told[: self._round.n_issued])
-        return Batch(rows + self._round.first_id, self._space.decode(self._round.proposal.pick(rows)))
+        rounds = [*([self._round] if self._round else []), *(single for single, _ in self._spares.values())]
+        return _joined([one.pending() for one in rounds]) if rounds else self.ask(0)
 
     def tell(
-        self, ids: ArrayLike, values: ArrayLike, *, violations: ArrayLike | None = None, x: ArrayLike | None = None
+        self,
+        ids: ArrayLike,
+        values: ArrayLike,
+        *,
+        violations: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        constraints: ArrayLike | None = None,
     ) -> None:
         """Report values, for any asked points and in any order. An id told twice keeps its first value.
 
@@ -137,6 +168,8 @@ class Optimizer:
             violations: By how much each point breaks the constraints; 0 or less is feasible.
                 Feasible points rank first, the others by least violation.
             x: The points really evaluated, if you changed any (by a repair, say).
+            constraints: In place of `violations`, a row for each point with the value of each constraint,
+                which holds at 0 or below. `Auto` follows active constraints far better with these.
         """
         tickets = self._read_ids(ids)
         numbers = read_values(values, len(tickets))
@@ -144,61 +177,71 @@ class Optimizer:
         points = None if x is None else self._space.read_points(x, "x", inside=False)
         if points is not None and len(points) != len(tickets):
             raise ValueError(f"x has {len(points)} points, but there are {len(tickets)} ids.")
-        if self._round is not None and len(tickets):
-            self._round.receive(tickets, numbers, excess, points)
-            if self._round.complete:
-                self._close_round(self._round)
+        margins = None if constraints is None or not len(tickets) else self._read_margins(constraints, len(tickets))
+        if margins is not None:
+            excess = total_violation(margins) + (0.0 if excess is None else excess)
+        told = Told(tickets, numbers, excess, margins, points)
+        for part in [told.rows(slice(k, k + 1)) for k in range(len(tickets))] if self._spares else [told]:
+            if len(part.ids):
+                self._receive(part)
 
     def add(self, x: ArrayLike, values: ArrayLike, *, violations: ArrayLike | None = None) -> None:
         """Report points that were never asked for. They cost no budget.
 
         Before the search has begun they start it, as a warm start; later they can improve the
-        reported best, but leave the search alone.
+        reported best, but leave the search alone unless it is asynchronous.
         """
         points = self._space.read_points(x, "x")
         numbers = read_values(values, len(points))
         excess = np.zeros(len(points)) if violations is None else _read_violations(violations, len(points))
         if len(points):
+            if self._geometry is not None:
+                excess = excess + self._geometry.violation(points)
             costs = to_costs(numbers, excess)
             self._record.offer(costs, numbers, excess, lambda row: points[row].copy())
             if self._search is None:
                 self._known.append((self._space.encode(points), costs))
+            elif self.asynchronous:
+                for x_known, value, cost in zip(self._space.encode(points), numbers, costs):
+                    unknown = np.full((1, self._n_margins or 0), np.nan)
+                    self._teach_spare(Spare(x_known), cost, Readings(np.array([value]), unknown))
 
     def result(self) -> OptimizeResult:
         """The best point so far, in scipy's form.
 
         It has `x`, `fun`, `constr_violation`, `nfev`, `nit` (completed batches), `success`, `message`
         and `history`, whose rows are (evaluations, best value so far). Methods that learn the
-        problem's structure add what they found.
+        problem's structure add what they found. Under noise, `Auto` gives the point that it believes
+        best, and for `fun` a mean of fresh values with its `standard_error`.
         """
-        record = self._record_so_far()
-        success = False
-        if record.x is None:
-            message = "No point has been evaluated yet."
-        elif math.isnan(record.value) or (record.value == math.inf and record.violation == 0):
-            message = "No valid value was found: the objective gave only NaN or inf."
-        elif record.violation > 0:
-            message = f"No feasible point was found; the least violation is {record.violation:g}."
-        else:
-            success = True
-            message = f"The budget of {self.max_evals} evaluations is spent." if self.done else "In progress."
-        return OptimizeResult(
-            x=np.full(self._space.dim, np.nan) if record.x is None else record.x.copy(),
-            fun=record.value,
-            constr_violation=record.violation,
-            nfev=record.nfev,
-            nit=self._n_rounds,
-            success=success,
-            message=message,
-            history=record.history(),
-            **(self._search.findings() if self._search else {}),
-        )
+        progress = f"The budget of {self.max_evals} evaluations is spent." if self.done else "In progress."
+        return outcome(self._record_so_far(), self._space, self._search, self._n_rounds, progress)
 
-    def _continue_from(self, x: Array, value: float, violation: float, history: Array) -> None:
-        """Begin afresh at the best point of an earlier run, whose evaluations count as spent."""
-        self.add(x, value, violations=violation)
+    def _start_from(self, points: Array) -> None:
+        if not len(points):
+            return
+        self._round = Round(Dense(self._space.encode(points)), 0, self._space, self._geometry)
+        self._round.altered = dict(enumerate(points))  # as given, whatever logarithms and constraints would do
+
+    def _start_from_known(self, x: Array, values: Array, violations: Array | None) -> None:
+        """In place of evaluating x0."""
+        self._round = None
+        self.add(x, values, violations=violations)
+
+    def _continue_from(self, elite: Array, history: Array) -> None:
+        """Begin afresh at the best points of an earlier run, whose evaluations count as spent."""
+        self._start_from_known(elite[:, :-2], elite[:, -2], elite[:, -1])
         self._record.continue_history(history)
         self._n_issued = self._record.nfev
+
+    def _n_ready(self) -> int:
+        """How many points `ask` can give without a spare one."""
+        current = self._current_round()
+        return current.proposal.size - current.n_issued
+
+    def _has_run_away(self) -> bool:
+        record = self._record
+        return record.x is not None and record.violation == 0 and self._space.runaway(record.x) is not None
 
     def _record_so_far(self) -> Record:
         if self._round is None or not self._round.n_told:
@@ -218,11 +261,21 @@ class Optimizer:
             raise ValueError(f"The id {strange[0]} was never asked. Report points of your own with add().")
         return tickets
 
+    def _read_margins(self, constraints: ArrayLike, n: int) -> Array:
+        margins = read_margins(constraints, n)
+        if self._n_margins not in (None, margins.shape[1]):
+            raise ValueError(
+                f"constraints has {margins.shape[1]} values for each point, but had {self._n_margins} before. "
+                "If their number varies, give their total as violations instead."
+            )
+        self._n_margins = margins.shape[1]
+        return margins
+
     def _current_round(self) -> Round:
         if self._round is None:
             with np.errstate(under="ignore"):
                 self._search = self._search or self._start_search()
-                self._round = Round(self._search.propose(), self._n_issued, self._space)
+                self._round = Round(self._search.propose(), self._n_issued, self._space, self._geometry)
         return self._round
 
     def _start_search(self) -> Search:
@@ -234,11 +287,57 @@ class Optimizer:
         variables = space.free if len(space.free) else np.zeros(1, dtype=np.intp)
         self._known = []
         rng = np.random.Generator(np.random.SFC64(self.seed))  # the fastest of NumPy's generators
-        return self.method._start(Task(space.box, rng, budget, x[order], costs[order], variables))
+        polytope = None if self._geometry is None else self._geometry.polytope
+        task = Task(space.box, rng, budget, x[order], costs[order], variables, None, space.whole_steps, polytope)
+        return self.method._start(task)
+
+    def _issue_spare(self) -> tuple[Indices, Array]:
+        rng = np.random.Generator(np.random.SFC64([self.seed, self._n_issued]))
+        spare = self._draw_spare(rng)
+        proposal = Dense(spare.x[None])
+        proposal.is_probe = spare.is_probe
+        single = Round(proposal, self._n_issued, self._space, self._geometry)
+        self._spares[self._n_issued] = single, spare
+        self._n_issued += 1
+        return single.issue(1)
+
+    def _draw_spare(self, rng: Rng) -> Spare:
+        with np.errstate(under="ignore"):
+            spare = self._search.spare(rng) if self._search else None
+        return spare or Spare(nearby(self._space, self._record_so_far().x, rng))
+
+    def _receive(self, told: Told) -> None:
+        if (entry := self._spares.pop(int(told.ids[0]), None)) is not None:
+            entry[0].receive(told)
+            self._close_spare(*entry)
+        elif self._round is not None:
+            self._round.receive(told)
+            if self._round.complete:
+                self._close_round(self._round)
+
+    def _enter(self, finished: Round) -> Array:
+        """Into the record. Returns the costs that the search is to see."""
+        finished.enter(self._record, costs := finished.costs())
+        return finished.probe_costs() if finished.proposal.is_probe and self._geometry else costs
+
+    def _close_spare(self, single: Round, spare: Spare) -> None:
+        costs = self._enter(single)
+        if single.altered:
+            spare = spare._replace(x=self._space.encode(single.point(0)[None])[0])
+        if self._search is None:
+            self._known.append((spare.x[None], costs))
+        else:
+            self._teach_spare(spare, costs[0], single.readings(self._n_margins or 0))
+
+    def _teach_spare(self, spare: Spare, cost: float, readings: Readings, busy: int | None = None) -> None:
+        assert self._search is not None
+        with np.errstate(under="ignore"):
+            if self._n_margins or self._geometry:
+                self._search.observe(readings)
+            self._search.hear(spare, float(cost), self._n_issued - self.nfev if busy is None else busy)
 
     def _close_round(self, finished: Round) -> None:
-        trials, costs = finished.proposal, finished.costs()
-        finished.enter(self._record, costs)
+        trials, costs = finished.proposal, self._enter(finished)
         self._round = None
         self._n_rounds += 1
         if self._search is None:  # the round of x0
@@ -250,7 +349,13 @@ class Optimizer:
                 rows = np.array(sorted(finished.altered))
                 points = self._space.encode(np.array([finished.altered[row] for row in rows]))
                 trials = self._search.amend(trials, costs, rows, points)
+            if self._n_margins or self._geometry:
+                self._search.observe(finished.readings(self._n_margins or 0))
             self._search.learn(trials, costs)
+
+
+def _joined(parts: list[tuple[Indices, Array]]) -> Batch:
+    return Batch(*parts[0]) if len(parts) == 1 else Batch(*map(np.concatenate, zip(*parts)))
 
 
 def _read_violations(violations: ArrayLike, n: int) -> Array:

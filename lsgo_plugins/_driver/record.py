@@ -1,5 +1,6 @@
 """The best point of a run, and its thinned history."""
 
+import bisect
 import copy
 import math
 from collections.abc import Callable
@@ -11,6 +12,23 @@ from lsgo_plugins._protocol.types import Array
 _HISTORY_SPACING = 1.02  # each row is this much later than the last: 600 rows for 3e6 evaluations
 
 
+class Elite:
+    """The best few points, from which a search can start again."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._costs: list[float] = []
+        self.rows: list[Array] = []  # each a point followed by its value and its violation, best first
+
+    def offer(self, costs: Array, values: Array, violations: Array, point: Callable[[int], Array]) -> None:
+        for row in costs.argsort(kind="stable")[: self._size].tolist():
+            if (place := bisect.bisect(self._costs, costs[row])) == self._size:
+                break
+            self._costs.insert(place, costs[row])
+            self.rows.insert(place, np.append(point(row), (values[row], violations[row])))
+            del self._costs[self._size :], self.rows[self._size :]
+
+
 class Record:
     def __init__(self) -> None:
         self.nfev = 0
@@ -18,10 +36,11 @@ class Record:
         self.cost, self.value, self.violation = math.inf, math.nan, 0.0
         self._history: list[tuple[float, float]] = []
         self._next_row = 1
+        self.elite: Elite | None = None
 
     def copy(self) -> "Record":
         twin = copy.copy(self)
-        twin._history = self._history.copy()
+        twin._history, twin.elite = self._history.copy(), None
         return twin
 
     def count(self, costs: Array, values: Array) -> None:
@@ -38,6 +57,8 @@ class Record:
         if costs[best] < self.cost:
             self.cost, self.value = float(costs[best]), float(values[best])
             self.violation, self.x = float(violations[best]), point(best)
+        if self.elite is not None:
+            self.elite.offer(costs, values, violations, point)
 
     def history(self) -> Array:
         rows = [row for row in self._history if row[0] < self.nfev]

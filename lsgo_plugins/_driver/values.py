@@ -1,5 +1,6 @@
-"""Checks on the numbers that come back from an objective."""
+"""Checks on the numbers that come back from an objective or a constraint."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,53 @@ import numpy as np
 from lsgo_plugins._protocol.types import Array
 
 
+def read_numbers(given: Any, name: str) -> Array:
+    """A fresh array of floats, in which a masked entry is NaN."""
+    if isinstance(given, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(given), np.nan, read_numbers(given.data, name))
+    try:
+        if isinstance(given, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in given):
+            return np.array([read_numbers(item, name) for item in given])
+        numbers = np.array(given.detach() if hasattr(given, "detach") else given)  # a tensor that tracks gradients
+        if numbers.dtype.kind == "O":
+            return np.array([_read_number(item) for item in numbers.flat]).reshape(numbers.shape)
+        if numbers.dtype.kind in "fiub":
+            return numbers.astype(float, copy=False)
+    except (ValueError, TypeError, RuntimeError):
+        pass
+    raise ValueError(
+        f"{name} must be real numbers (NaN for a failed point), not the {type(given).__name__} {given!r:.80}."
+    )
+
+
+def _read_number(item: Any) -> float:
+    if item is np.ma.masked:
+        return math.nan
+    if not hasattr(item, "__float__") or isinstance(item, str | complex | np.complexfloating | np.timedelta64):
+        raise TypeError
+    try:
+        return float(item)
+    except OverflowError:  # a whole number beyond the floats
+        return math.inf if item > 0 else -math.inf
+
+
 def read_values(values: Any, n: int, name: str = "values") -> Array:
     """One float for each of `n` points, in a fresh array."""
-    try:
-        numbers = np.array(values)
-    except ValueError:
-        numbers = np.array(None)
-    if numbers.dtype.kind == "O" and all(hasattr(item, "__float__") for item in numbers.flat):
-        numbers = numbers.astype(float)
-    if numbers.dtype.kind not in "fiub":
-        raise ValueError(f"{name} must be real numbers (NaN for a failed point), not {values!r:.80}.")
+    numbers = read_numbers(values, name)
     if numbers.size != n or (numbers.ndim > 1 and len(numbers) != n):
         several = numbers.size > n and (n == 1 or (numbers.ndim == 2 and n in numbers.shape))
         advice = " Several objectives are not supported: combine them into one number." if several else ""
         raise ValueError(
             f"{name} must be one number per point, but for {n} point(s) the shape is {numbers.shape}.{advice}"
         )
-    return numbers.astype(float, copy=False).reshape(n)
+    return numbers.reshape(n)
+
+
+def read_margins(constraints: Any, n: int) -> Array:
+    """A row of constraint values for each of `n` points."""
+    numbers = read_numbers(constraints, "constraints")
+    if numbers.ndim < 2 and (n == 1 or numbers.size == n):
+        return numbers.reshape(n, numbers.size // max(n, 1))
+    if numbers.ndim != 2 or len(numbers) != n:
+        raise ValueError(f"constraints must have one row per point, but for {n} points the shape is {numbers.shape}.")
+    return numbers

@@ -13,11 +13,12 @@ from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.names import natural_order, normalize, unknown
 from lsgo_plugins._protocol.settings import Method, describe, differences, read_real, read_whole
 from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
-from lsgo_plugins._running.checkpoint import checksum
 from lsgo_plugins._running.files import write_atomically
 from lsgo_plugins._running.plot import drawable, plain_text, scale_values
-from lsgo_plugins._running.processes import call, process_pool, stop_now
+from lsgo_plugins._running.processes import Worker, pack
 from lsgo_plugins._running.progress import progress_bars
+from lsgo_plugins._running.replay import checksum
+from lsgo_plugins._running.text import read_text
 
 __all__ = [
     "EQUALITY_TOLERANCE",
@@ -34,7 +35,7 @@ __all__ = [
     "Number",
     "Rng",
     "Space",
-    "call",
+    "Worker",
     "check_size",
     "checksum",
     "default_budget",
@@ -50,19 +51,19 @@ __all__ = [
     "natural_order",
     "nearby",
     "normalize",
+    "pack",
     "plain_text",
-    "process_pool",
     "progress_bars",
     "read_bounds",
     "read_constraints",
     "read_real",
     "read_seed",
+    "read_text",
     "read_values",
     "read_whole",
     "require_host",
     "scale_values",
     "signature_with_settings",
-    "stop_now",
     "to_costs",
     "unknown",
     "wrapped",

@@ -1,6 +1,6 @@
 """The methods that ship with the package."""
 
-from lsgo_plugins._methods.auto.search import Auto
+from lsgo_plugins._methods.auto.method import Auto
 from lsgo_plugins._methods.cooperative.cc_rdg3 import CCRDG3
 from lsgo_plugins._methods.cooperative.ccpso2 import CCPSO2
 from lsgo_plugins._methods.cooperative.methods import CDECC, DECCDG, DECCG, LDECCDG

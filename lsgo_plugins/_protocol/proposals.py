@@ -18,6 +18,7 @@ def batch_rows(dim: int) -> int:
 
 class Proposal(ABC):
     size: int
+    is_probe = False  # its points mean something only as they are, so no linear constraint may move them
 
     @abstractmethod
     def take(self, start: int, stop: int) -> Array:

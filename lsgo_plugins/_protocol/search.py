@@ -27,6 +27,7 @@ class Task:
     variables: Indices  # the user's number for each variable of the box
     members: Array | None = None  # unevaluated points to fill a population with
     integer: Mask | None = None  # the variables that will be rounded, if there are any
+    polytope: Any = None  # the linear constraints, onto which the driver moves every point that is no probe
 
     def part(self, columns: Indices, x: Array, cost: float, budget: int | None, members: Array | None = None) -> "Task":
         """The task of improving `columns` of the point `x`."""
@@ -40,6 +41,33 @@ class Spare(NamedTuple):
 
     x: Array
     note: Any = None
+    is_probe: bool = False  # as for a proposal
+
+
+class Readings(NamedTuple):
+    """Under constraints, what lies behind some costs: the objective's values, and a row of margins for each.
+
+    A margin is the value of one nonlinear constraint, which holds at 0 or below.
+    """
+
+    values: Array
+    margins: Array
+
+    def rows(self, chosen: Any) -> "Readings":
+        return Readings(self.values[chosen], self.margins[chosen])
+
+    @staticmethod
+    def joined(parts: "list[Readings]") -> "Readings":
+        return Readings(*map(np.concatenate, zip(*parts)))
+
+
+class Estimate(NamedTuple):
+    """Under noise, the point that a search believes best, and the mean of values that played no part in that choice."""
+
+    x: Array
+    value: float
+    standard_error: float
+    n_values: int
 
 
 class Search(ABC):
@@ -65,10 +93,16 @@ class Search(ABC):
         """
         return trials
 
+    def observe(self, readings: Readings) -> None:  # noqa: B027
+        """Hear what lies behind the costs of the `learn` or `hear` that follows."""
+
+    def estimate(self) -> Estimate | None:
+        return None
+
     def spare(self, rng: Rng) -> Spare | None:
         """In an asynchronous run, a point for a free worker while the last proposal is still out.
 
-        It must draw from `rng` alone, and leave the search as it is. None lets the driver vary the best point.
+        None lets the driver vary the best point.
         """
         return None
 

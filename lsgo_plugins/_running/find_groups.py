@@ -1,6 +1,7 @@
 """Grouping on its own."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,10 @@ from lsgo_plugins._methods.grouping.choices import GROUPINGS, start_grouping
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.names import normalize, unknown
 from lsgo_plugins._protocol.settings import read_real, read_whole
-from lsgo_plugins._running.evaluation import Evaluator
+from lsgo_plugins._protocol.types import Array
+from lsgo_plugins._running.objective import Objective, Raised
+from lsgo_plugins._running.pools import Pool
+from lsgo_plugins._running.workers import open_pool
 
 
 def find_groups(
@@ -53,10 +57,21 @@ def find_groups(
     limit = math.inf if max_evals is None else read_whole("max_evals", max_evals, 1)
     epsilon, n_tests = read_real("epsilon", epsilon, 0), read_whole("n_tests", n_tests, 1)
     search = start_grouping(name, space.box, rng, epsilon, n_tests, signs_only)
-    with Evaluator(fun, vectorized=vectorized, workers=workers) as evaluate:
+    with open_pool(Objective(fun, vectorized=vectorized), workers) as pool:
         while not search.done and search.nfev + (probes := search.propose()).size <= limit:
-            x = space.decode(probes.take(0, probes.size))
-            search.learn(probes, to_costs(np.concatenate([values for values, _ in evaluate(x)])))
+            search.learn(probes, to_costs(_values(pool, space.decode(probes.take(0, probes.size)), vectorized)))
     found = search.result(space.free) if len(space.free) else Grouping([], [])
     fixed = np.flatnonzero(space.low == space.high).tolist()
     return Grouping(found.groups, sorted(found.separable + fixed), found.nfev, found.unresolved)
+
+
+def _values(pool: Pool, x: Array, vectorized: bool) -> Array:
+    values, waiting = np.empty(len(x)), deque(pool.parts(np.arange(len(x)), x, vectorized))
+    while waiting or pool.busy:
+        while waiting and pool.free > 0:
+            pool.start(waiting.popleft())
+        for part, outcome in pool.collect():
+            if isinstance(outcome, Raised):
+                raise outcome.error
+            values[part.ids] = outcome.values
+    return values

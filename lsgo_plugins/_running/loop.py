@@ -4,38 +4,43 @@ import contextlib
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lsgo_plugins._driver.optimizer import Optimizer
-from lsgo_plugins._protocol.types import Indices
-from lsgo_plugins._running.checkpoint import Checkpoint
-from lsgo_plugins._running.evaluation import Evaluator, Outcome
+from lsgo_plugins._driver.optimizer import Batch, Optimizer
+from lsgo_plugins._driver.outcome import caution
+from lsgo_plugins._running.books import Books
+from lsgo_plugins._running.objective import Raised
+from lsgo_plugins._running.pools import Finished, Part, Pool
 
 Callback = Callable[[OptimizeResult], Any]
+INTERRUPTED = "Interrupted; this is the best point so far."
 _MOST_NUMBERS_ASKED = 2**23
 _SECONDS_BETWEEN_REPORTS = 0.2
+_FAILURES_AT_THE_START, _FAILURES_LATER = 10, 100  # in a row, beyond one for each worker, before giving up
 
 
 class Loop:
     def __init__(
         self,
         optimizer: Optimizer,
-        evaluate: Evaluator,
+        pool: Pool,
+        books: Books,
+        *,
+        vectorized: bool,
         callbacks: Sequence[Callback],
-        deadline: float,
-        checkpoint: Checkpoint | None,
+        max_time: float,
         report: Callable[[OptimizeResult], None] | None,
     ) -> None:
-        self._optimizer, self._evaluate, self._callbacks = optimizer, evaluate, callbacks
-        self._deadline, self._checkpoint, self._report = deadline, checkpoint, report
-        self._untold: Indices = np.arange(0)
-        self._outcomes: list[Outcome] = []
-        self._next_report = 0.0
-        self._telling = self._interrupted = False
+        self._optimizer, self._pool, self._books, self._vectorized = optimizer, pool, books, vectorized
+        self._callbacks, self._deadline, self._report = callbacks, time.monotonic() + max_time, report
+        self._waiting: deque[Part] = deque()
+        self._next_report, self._rounds_seen = 0.0, optimizer._n_rounds
+        self._is_guarded = self._interrupted = self._gave_up = False
 
     def run(self) -> OptimizeResult:
         try:
@@ -43,9 +48,9 @@ class Loop:
                 reason = self._search()
         except KeyboardInterrupt:
             result = self._finish()
-            result.update(success=False, message="Interrupted; this is the best point so far.")
+            result.update(success=False, message=INTERRUPTED)
             return result
-        except Exception as error:
+        except BaseException as error:
             partial = self._finish()
             partial.update(success=False, message=f"Ended by {type(error).__name__}; this is the best point so far.")
             with contextlib.suppress(AttributeError):
@@ -53,31 +58,70 @@ class Loop:
                 error.add_note(f"The best of {partial.nfev} evaluations is in this exception's partial_result.")
             raise
         result = self._finish()
-        if reason:
-            result.message = reason if result.success else f"{reason} {result.message}"
+        if reason and result.success:
+            result.update(success=not self._gave_up, message=f"{reason} {caution(result)}".strip())
+        elif reason:
+            result.message = f"{reason} {result.message}"
         return result
 
     def _search(self) -> str | None:
         """Returns why it stopped before the budget was spent."""
-        optimizer = self._optimizer
-        reason = self._ask_callbacks() if optimizer.nfev and optimizer._round is None else None
-        while not (optimizer.done or reason):
-            batch = optimizer.ask(max(1, _MOST_NUMBERS_ASKED // optimizer._space.dim))
-            self._untold = batch.ids
-            if self._checkpoint:
-                self._checkpoint.note_points(batch)
-            for outcome in self._evaluate(batch.x):
-                self._outcomes.append(outcome)
-                if (now := time.monotonic()) >= self._deadline:
-                    return "The time limit was reached."
-                if now >= self._next_report or (self._checkpoint and self._checkpoint.due):
-                    self._publish(save=bool(self._checkpoint and self._checkpoint.due))
-            self._tell()
-            reason = self._ask_callbacks()
+        optimizer, pool = self._optimizer, self._pool
+        self._queue(optimizer.pending())  # what an earlier call left unfinished
+        reason = self._reason_to_stop() if optimizer.nfev and not self._waiting else None
+        is_late = False
+        while reason is None and not optimizer.done:
+            if not is_late:
+                self._start_calls()
+            if not pool.busy:
+                return "The time limit was reached."
+            self._take_in(pool.collect())
+            now = time.monotonic()
+            is_late, batch_is_back = now >= self._deadline, not (pool.busy or self._waiting)
+            if now >= self._next_report:
+                self._publish()
+            if optimizer.asynchronous or batch_is_back:
+                self._guarded(self._books.tell)
+                if batch_is_back or optimizer._n_rounds > self._rounds_seen:
+                    self._rounds_seen, reason = optimizer._n_rounds, self._reason_to_stop()
+            reason = self._all_fail() or reason
         return reason
 
-    def _ask_callbacks(self) -> str | None:
-        result = self._optimizer.result() if self._callbacks else None
+    def _queue(self, batch: Batch) -> None:
+        if len(batch):
+            self._books.note_points(batch)
+            self._waiting += self._pool.parts(batch.ids, batch.x, self._vectorized)
+
+    def _start_calls(self) -> None:
+        optimizer, pool = self._optimizer, self._pool
+        if optimizer.asynchronous and pool.size > 1:
+            while not self._waiting and pool.free > 0 and len(batch := optimizer.ask(1)):
+                self._queue(batch)
+                pool.start(self._waiting.popleft())
+        elif not (self._waiting or pool.busy):
+            most = max(1, _MOST_NUMBERS_ASKED // optimizer._space.dim)
+            self._queue(optimizer.ask(min(most, optimizer._n_ready())))
+        while self._waiting and pool.free > 0:
+            pool.start(self._waiting.popleft())
+
+    def _take_in(self, finished: list[Finished], *, raises: bool = True) -> None:
+        self._is_guarded, errors = True, []
+        for part, outcome in finished:
+            if isinstance(outcome, Raised):
+                errors.append(outcome.error)
+            elif outcome.failure and len(part.ids) > 1:  # to find the points that are to blame
+                self._waiting += self._pool.parts(*part, vectorized=False)
+            else:
+                self._books.enter(part.ids, outcome)
+        self._end_guard()
+        if errors and raises:
+            raise errors[0]
+
+    def _reason_to_stop(self) -> str | None:
+        optimizer = self._optimizer
+        if optimizer._has_run_away():
+            return ""  # the result's own message says why
+        result = self._books.result() if self._callbacks else None
         for callback in self._callbacks:
             try:
                 stop = callback(result)
@@ -87,41 +131,51 @@ class Loop:
                 return f"Stopped by the callback {getattr(callback, '__name__', callback)}."
         return None
 
-    def _tell(self) -> None:
-        if not self._outcomes:
-            return
-        self._telling = True
-        outcomes, self._outcomes = self._outcomes, []
-        values = np.concatenate([values for values, _ in outcomes])
-        excesses = [excess for _, excess in outcomes if excess is not None]
-        violations = np.concatenate(excesses) if excesses else None
-        ids, self._untold = self._untold[: len(values)], self._untold[len(values) :]
-        if self._checkpoint:
-            self._checkpoint.note_values(values, violations)
-        self._optimizer.tell(ids, values, violations=violations)
-        self._telling = False
+    def _all_fail(self) -> str | None:
+        books = self._books
+        if not books.failures_in_a_row:
+            return None
+        if books.failures_in_a_row < self._pool.size + (
+            _FAILURES_LATER if books.has_succeeded else _FAILURES_AT_THE_START
+        ):
+            return None
+        self._gave_up = True
+        causes = {"timeout": "ran past the timeout: raise it", "crash": "killed their worker: try one with workers=1"}
+        return f"The last {books.failures_in_a_row} evaluations all failed. They {causes[books.last_failure]}."
+
+    def _publish(self) -> None:
+        self._guarded(self._books.tell)
+        self._guarded(self._books.save_if_due)
+        if self._report:
+            self._report(self._books.result())
+        self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+
+    def _finish(self) -> OptimizeResult:
+        self._interrupted = False
+        self._take_in(self._pool.leftovers(), raises=False)
+        self._books.tell()
+        self._books.save()
+        if self._report:
+            self._report(self._books.result())
+        return self._books.result()
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        self._is_guarded = True
+        step()
+        self._end_guard()
+
+    def _end_guard(self) -> None:
+        self._is_guarded = False
         if self._interrupted:
             self._interrupted = False
             raise KeyboardInterrupt
 
-    def _publish(self, *, save: bool) -> None:
-        self._tell()
-        if self._checkpoint and save:
-            self._checkpoint.save(self._optimizer)
-        if self._report:
-            self._report(self._optimizer.result())
-        self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-
-    def _finish(self) -> OptimizeResult:
-        self._publish(save=True)
-        return self._optimizer.result()
-
     @contextlib.contextmanager
     def _interruptible(self) -> Iterator[None]:
-        """Hold Ctrl-C back while values are being told, so that none is lost or counted twice."""
+        """Hold Ctrl-C back while values are being booked, so that none is lost or counted twice."""
 
         def interrupt(*_: object) -> None:
-            if not self._telling:
+            if not self._is_guarded:
                 raise KeyboardInterrupt
             self._interrupted = True
 

@@ -1,45 +1,80 @@
-"""Worker processes that take lambdas, and that never outlive their parent."""
+"""Worker processes that take lambdas, and that never outlive their parent. Nor do the programs that they start."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import cloudpickle
+import psutil
 from threadpoolctl import threadpool_limits
 
 _function: Callable[[Any], Any]
 
 
-def process_pool(n_workers: int, function: Callable[[Any], Any]) -> ProcessPoolExecutor:
-    """A pool in which `call` stands for `function`, which is sent to each worker only once."""
+def pack(function: Callable[[Any], Any]) -> bytes:
     try:
-        packed = cloudpickle.dumps(function)
+        return cloudpickle.dumps(function)
     except Exception as error:
         raise ValueError(
             f"The objective cannot be sent to worker processes ({error}). "
             "Pass workers=ThreadPoolExecutor(...) instead, or keep such objects out of it."
         ) from error
-    return ProcessPoolExecutor(n_workers, initializer=_prepare, initargs=(packed,))
 
 
-def call(argument: Any) -> Any:
+class Worker:
+    """One process that calls a function, which is sent to it only once.
+
+    It is a pool of its own, so that its death or its end takes no other work with it. It also leads a process group,
+    so that ending it ends whatever it has started.
+    """
+
+    def __init__(self, packed: bytes) -> None:
+        self._pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(packed,))
+        self.ready = self._pool.submit(int)  # done once the process has loaded the function
+        self._processes = list(self._pool._processes.values())  # public only from Python 3.14
+
+    def submit(self, argument: Any) -> Future[Any]:
+        try:
+            return self._pool.submit(_call, argument)
+        except BrokenProcessPool as error:  # it died while it was idle
+            future: Future[Any] = Future()
+            future.set_exception(error)
+            return future
+
+    def stop(self) -> None:
+        """Without waiting for an evaluation that may take hours."""
+        for process in self._processes:
+            _kill_with_offspring(process.pid)
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _kill_with_offspring(pid: int | None) -> None:
+    family = []
+    with contextlib.suppress(psutil.Error):
+        family = [*psutil.Process(pid).children(recursive=True), psutil.Process(pid)]
+    for member in family:
+        if member.pid != os.getpid():
+            with contextlib.suppress(psutil.Error):
+                member.kill()
+    if pid is not None and hasattr(os, "killpg"):  # programs whose parent has died are found only by their group
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def _call(argument: Any) -> Any:
     return _function(argument)
-
-
-def stop_now(pool: ProcessPoolExecutor) -> None:
-    """Shut down without waiting for evaluations that may take hours."""
-    processes = list((pool._processes or {}).values())  # public only from Python 3.14
-    pool.shutdown(wait=False, cancel_futures=True)
-    for process in processes:
-        process.kill()
 
 
 def _prepare(packed: bytes) -> None:
     global _function
+    if hasattr(os, "setsid"):
+        os.setsid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     _function = cloudpickle.loads(packed)
@@ -49,4 +84,5 @@ def _prepare(packed: bytes) -> None:
 def _exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
+        _kill_with_offspring(os.getpid())
         os._exit(1)

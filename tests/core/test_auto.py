@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
+from lsgo_plugins._methods.auto.cma import CMA
+from lsgo_plugins._methods.auto.mmes import MMES
 
 from helpers import BOX, Recorder, linked, sphere
 from lsgo_benchmarks import _practice as practice
 from lsgo_plugins import Auto, StopAtValue, minimize
-from lsgo_plugins._methods.auto.axes import parabola_vertex
-from lsgo_plugins._methods.auto.cma import CMA
-from lsgo_plugins._methods.auto.gradient import Differences
-from lsgo_plugins._methods.auto.mmes import MMES
-from lsgo_plugins._methods.auto.quasi_newton import InverseHessian
+from lsgo_plugins._methods.local.axes import parabola_vertex
+from lsgo_plugins._methods.local.gradient import Differences
+from lsgo_plugins._methods.local.quasi_newton import InverseHessian
 from lsgo_plugins._protocol.box import Box
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from lsgo_benchmarks._campaign.job import Job
 from lsgo_benchmarks._campaign.store import Run
-from lsgo_plugins._hosting import call, process_pool, stop_now
+from lsgo_plugins._hosting import Worker, pack
 
 _DIED = "The worker process died."
 
@@ -22,23 +22,23 @@ def _execute(packed: bytes) -> Run:
 
 
 def in_processes(jobs: list[Job], n_workers: int) -> Iterator[tuple[Job, Run]]:
-    """Each worker is a pool of its own, so that one that dies takes only its own run with it."""
+    """A worker that dies takes only its own run with it."""
     waiting = deque(jobs)
-    idle = [process_pool(1, _execute) for _ in range(min(n_workers, len(jobs)))]
-    running: dict[Future[Run], tuple[Job, ProcessPoolExecutor]] = {}
+    idle = [Worker(pack(_execute)) for _ in range(min(n_workers, len(jobs)))]
+    running: dict[Future[Run], tuple[Job, Worker]] = {}
     try:
         while waiting or running:
             while waiting and idle:
-                job, pool = waiting.popleft(), idle.pop()
-                running[pool.submit(call, cloudpickle.dumps(job))] = job, pool
+                job, worker = waiting.popleft(), idle.pop()
+                running[worker.submit(cloudpickle.dumps(job))] = job, worker
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job, pool = running.pop(future)
+                job, worker = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
-                idle.append(process_pool(1, _execute) if died else pool)
+                idle.append(Worker(pack(_execute)) if died else worker)
                 yield job, job.record(_DIED) if died else future.result()
     finally:
-        for pool in [*idle, *(pool for _, pool in running.values())]:
-            stop_now(pool)
+        for worker in [*idle, *(worker for _, worker in running.values())]:
+            worker.stop()
 
 
 def on_cluster(jobs: list[Job], scheduler: Any) -> Iterator[tuple[Job, Run]]:

@@ -11,8 +11,7 @@ import re
 from pathlib import Path
 
 from lsgo_benchmarks._report.published import SUITE_NAMES, Figure
-from lsgo_benchmarks._text import read_text
-from lsgo_plugins._hosting import normalize
+from lsgo_plugins._hosting import normalize, read_text
 
 _ALIASES = {
     "problem": "function",

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lsgo_benchmarks._text import read_text
-from lsgo_plugins._hosting import Array, Indices
+from lsgo_plugins._hosting import Array, Indices, read_text
 
 PACKED = Path(__file__).parent.parent / "data"
 

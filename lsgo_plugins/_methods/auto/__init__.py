@@ -1,1 +1,1 @@
-"""Auto: learn the structure, give each part several searches, and fund those that pay."""
+"""Auto: find out what the problem is like, and spend the budget on the searches that suit it."""

@@ -1,96 +1,131 @@
 """Arms that sample populations: evolution strategies near and far, and differential evolution."""
 
+import math
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
-from lsgo_plugins._methods.auto.arm import EPSILON, Arm
-from lsgo_plugins._methods.auto.cma import CMA, default_pop_size
-from lsgo_plugins._methods.auto.mmes import MMES
 from lsgo_plugins._methods.de.lmdea import LMDEa, LMDEaSearch
-from lsgo_plugins._protocol.box import Box
-from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Task
-from lsgo_plugins._protocol.settings import affordable_pop_size
-from lsgo_plugins._protocol.types import Array, Rng
+from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.strategies.cma import FullCovariance
+from lsgo_plugins._methods.strategies.mmes import MixtureModel
+from lsgo_plugins._methods.strategies.run import Run
+from lsgo_plugins._methods.strategies.scaled import Scaled
+from lsgo_plugins._methods.strategies.strategy import Strategy, default_pop_size
+from lsgo_plugins._operators.lagrangian import Lagrangian
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.search import Readings, Spare, Task
+from lsgo_plugins._protocol.settings import (
+    affordable_pop_size,
+)
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 FULL_COVARIANCE_LIMIT = 150  # variables; larger parts get MM-ES
-_WIDEST = 0.3  # sigma, in units of the box
-
-
-def _mirrored_into_cube(x: Array) -> Array:
-    if x.min() < -1 or x.max() > 2:
-        x -= 2 * np.rint(x / 2)
-    np.abs(x, out=x)
-    return np.minimum(x, 2 - x, out=x)
+ROUNDED_MARGIN = 0.05
+_HOPELESS = 50  # a run that trails the best point by this many times the spread of its costs is given up
 
 
 class Evolution(Arm):
-    """Runs a strategy in the unit cube, mirrored at its faces, and restarts it when it is spent."""
+    """Runs a strategy, and starts another when it is spent. Under constraints it ranks by an augmented Lagrangian."""
 
     fewest_steps = 6
+    streams = True
+    finest: ClassVar[float] = 1e-16  # the step size at which a run is spent
+    margin: ClassVar[float] = 0.0
 
-    def __init__(self, box: Box, rng: Rng, rows: int) -> None:
-        super().__init__(box, rng, rows)
-        self.strategy: CMA | MMES | None = None
-        self.runs = 0
-        self.cost = np.inf
+    def __init__(self, ground: Ground) -> None:
+        super().__init__(ground)
+        self.run: Run | None = None
+        self.runs, self.cost = 0, np.inf
+        self._readings: list[Readings] = []  # of the generation so far
 
     @abstractmethod
-    def plan_run(self, best: Array, allowance: float) -> tuple[Array, float, int]:
-        """Mean, sigma and population size."""
+    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
+        """A strategy and its start."""
 
-    @abstractmethod
-    def is_spent(self, reach: float) -> bool: ...
+    def usual_strategy(self, sigma: float, pop_size: int) -> Strategy:
+        if self.box.dim <= FULL_COVARIANCE_LIMIT:
+            return FullCovariance(self.box.dim, sigma, pop_size)
+        return MixtureModel(self.box.dim, sigma, pop_size + pop_size % 2)
 
     def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        if self.strategy is None:
-            kind = CMA if self.box.dim <= FULL_COVARIANCE_LIMIT else MMES
-            self.strategy = kind(*self.plan_run(self.box.to_unit(x), allowance))
-            self.runs += 1
-            self.run_gain = 0.0
+        if self.run is None:
+            self.run = Run(*self.plan_run(x, allowance), self.box, self.rng, self.ground.integer, self.margin)
+            self.runs, self.run_gain, self.run_spent, self._lagrangian = self.runs + 1, 0.0, 0, Lagrangian()
         elif cost != self.cost:
-            self.strategy.forget_costs()
+            self.run.strategy.forget_costs()
         self.cost, self.at_rest = cost, False
 
     def propose(self) -> Proposal:
-        assert self.strategy is not None
-        return Dense(self.box.from_unit(_mirrored_into_cube(self.strategy.sample(self.rng))))
+        assert self.run is not None
+        return self.run.propose()
+
+    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
+        assert self.run is not None
+        return self.run.amend(trials, costs, rows, points)
+
+    def observe(self, readings: Readings) -> None:
+        if readings.margins.size and self.run is not None:
+            self._readings.append(readings)
 
     def learn(self, trials: Proposal, costs: Array) -> None:
-        assert self.strategy is not None
-        self.strategy.update(costs)
-        self.strategy.sigma *= min(1.0, 2 * _WIDEST / self.strategy.reach)
-        ranked = np.sort(costs)
-        self.run_gain += max(self.cost - ranked[0], 0.0)
-        self.cost = min(self.cost, ranked[0])
-        spread, gap = ranked[3 * len(ranked) // 4] - ranked[0], ranked[0] - self.cost
-        hopeless = gap > 50 * spread
-        if hopeless or spread <= 4 * EPSILON * abs(ranked[0]) or self.is_spent(self.strategy.reach):
-            self.end_run(gap)
+        assert self.run is not None
+        generation = self.run.generation
+        self.run.learn(trials, self._note(costs))
+        self._end_step(self.run, generation)
         self.at_rest = True
 
+    def spare(self, rng: Rng) -> Spare | None:
+        if self.run is None:
+            return None
+        x, note, _ = self.run.spare(rng)
+        return Spare(x, (self.runs, note))
+
+    def hear(self, spare: Spare, cost: float, busy: int) -> None:
+        number, note = spare.note or (self.runs, None)
+        if self.run is not None and number == self.runs:
+            generation = self.run.generation
+            self.run.hear(Spare(spare.x, note), float(self._note(np.array([cost]))[0]), busy)
+            self._end_step(self.run, generation)
+
+    def _note(self, costs: Array) -> Array:
+        """Returns the costs to rank by."""
+        self.run_gain += max(self.cost - costs.min(), 0.0)
+        self.cost, self.run_spent = min(self.cost, costs.min()), self.run_spent + len(costs)
+        return self._lagrangian.costs(self._readings[-1]) if self._readings else costs
+
+    def _end_step(self, run: Run, generation: int) -> None:
+        if run.generation == generation:
+            return
+        if self._readings:
+            self._lagrangian.adapt(Readings.joined(self._readings))
+        self._readings, self.at_rest = [], True
+        spread, gap = run.costs[3 * len(run.costs) // 4] - run.costs[0], run.costs[0] - self.cost
+        if self.is_over(run, gap > _HOPELESS * spread):
+            self.end_run(gap)
+
+    def is_over(self, run: Run, is_hopeless: bool) -> bool:
+        return is_hopeless or run.is_spent(self.finest)
+
     def end_run(self, gap: float) -> None:
-        self.strategy = None
+        self.run = None
 
 
 class LocalEvolution(Evolution):
-    """Starts at the best point and follows it; for rough or noisy slopes, and for valleys next door."""
+    """Starts at the best point and follows it; for rough slopes, and for valleys next door."""
 
     name = "local evolution strategy"
 
-    def plan_run(self, best: Array, allowance: float) -> tuple[Array, float, int]:
+    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
         sigma = 10 ** self.rng.uniform(-3, -1) if self.runs else 0.05
         multiple = 1 if allowance < 200 * self.box.dim else int(self.rng.integers(2, 5))
-        return best, sigma, multiple * default_pop_size(self.box.dim)
+        return self.usual_strategy(sigma, multiple * default_pop_size(self.box.dim)), best
 
     def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        if displaced and self.strategy is not None:
-            self.strategy.mean = self.box.to_unit(x)
+        if displaced and self.run is not None:
+            self.run.move_to(x)
         super().resume(x, cost, displaced, allowance)
-
-    def is_spent(self, reach: float) -> bool:
-        return reach < 1e-16
 
 
 class GlobalEvolution(Evolution):
@@ -98,22 +133,49 @@ class GlobalEvolution(Evolution):
 
     name = "global evolution strategy"
     slow_to_pay = True
+    finest = 3e-5  # the valley is chosen, and local searches finish sooner
 
-    def plan_run(self, best: Array, allowance: float) -> tuple[Array, float, int]:
+    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
         dim = self.box.dim
         affordable = allowance / (100 + 6 * dim)  # over about as many generations as a run takes
         wanted = 2 * self.pop_size if self.runs else affordable / 6
         if affordable < 2 * wanted:
             wanted = affordable * 0.8
         self.pop_size: int = max(default_pop_size(dim), int(min(wanted, 30 * dim, 8 * self.rows)))
-        return self.rng.uniform(0.2, 0.8, dim), _WIDEST, self.pop_size
-
-    def is_spent(self, reach: float) -> bool:
-        return reach < 3e-5  # the valley is chosen, and local searches finish sooner
+        return self.usual_strategy(0.3, self.pop_size), self.box.from_unit(self.rng.uniform(0.2, 0.8, dim))
 
     def end_run(self, gap: float) -> None:
         super().end_run(gap)
         self.regret = max(gap, self.run_gain)  # runs that agree suggest that nothing better is left
+
+
+class WideEvolution(Evolution):
+    """One run that is fitted to a block of evaluations: it starts wide, and is narrowed so as to settle by the end.
+
+    It is also kept from settling early, which would waste the rest of the block.
+    """
+
+    name = "wide evolution strategy"
+    slow_to_pay = True
+    margin = ROUNDED_MARGIN
+    _NARROWING = 3.0  # by which the logarithm of sigma is pushed down over the block
+
+    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
+        dim, self._block = self.box.dim, allowance
+        pop_size = 2 * round(min(25 * (allowance / dim / 200) ** 0.4, 4 * self.rows + 64, 3 + 1.5 * dim))
+        self._narrowed_at = 0
+        return Scaled(dim, 0.2, max(pop_size, 6)), best
+
+    def is_over(self, run: Run, is_hopeless: bool) -> bool:
+        run.strategy.sigma *= math.exp(-self._NARROWING * (self.run_spent - self._narrowed_at) / self._block)
+        self._narrowed_at, done = self.run_spent, min(self.run_spent / self._block, 1)
+        run.strategy.sigma *= max(0.1 * math.exp(-4 * done**0.5 - 5 * done**4) / run.strategy.reach, 1.0)
+        is_late = self.run_spent > self._block / 5  # its first steps may well be poor and alike
+        return (is_hopeless and is_late) or run.is_spent(self.finest) or self.run_spent >= self._block
+
+    def end_run(self, gap: float) -> None:
+        super().end_run(gap)
+        self.converged = True  # until it is given another block
 
 
 class Differential(Arm):
@@ -122,8 +184,8 @@ class Differential(Arm):
     name = "differential evolution"
     fewest_steps = 2
 
-    def __init__(self, box: Box, rng: Rng, rows: int) -> None:
-        super().__init__(box, rng, rows)
+    def __init__(self, ground: Ground) -> None:
+        super().__init__(ground)
         self._search: LMDEaSearch | None = None
 
     def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:

@@ -5,14 +5,22 @@ from itertools import pairwise
 
 import numpy as np
 
-from lsgo_plugins._methods.auto.arm import Arm
-from lsgo_plugins._methods.auto.axes import ParabolicSteps, Scan
-from lsgo_plugins._methods.auto.evolution import FULL_COVARIANCE_LIMIT, Differential, GlobalEvolution, LocalEvolution
-from lsgo_plugins._methods.auto.quasi_newton import QuasiNewton
+from lsgo_plugins._methods.auto.evolution import (
+    FULL_COVARIANCE_LIMIT,
+    Differential,
+    GlobalEvolution,
+    LocalEvolution,
+    WideEvolution,
+)
 from lsgo_plugins._methods.auto.schedule import Part
+from lsgo_plugins._methods.auto.situation import Situation
 from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
-from lsgo_plugins._protocol.proposals import batch_rows
-from lsgo_plugins._protocol.search import Task
+from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.axes import ParabolicSteps, Scan
+from lsgo_plugins._methods.local.hops import Hops
+from lsgo_plugins._methods.local.mutations import Mutations
+from lsgo_plugins._methods.local.quasi_newton import QuasiNewton
+from lsgo_plugins._methods.local.sqp import SQP
 from lsgo_plugins._protocol.types import Indices
 
 Lineup = dict[type[Arm], tuple[float, bool]]  # for each arm its weight, and whether it opens
@@ -33,42 +41,82 @@ _LARGE_GROUP: Lineup = {
     GlobalEvolution: (0.5, False),
 }
 _WINDOW: Lineup = {QuasiNewton: (1.0, True), LocalEvolution: (0.3, False)}
-_EVERYTHING: Lineup = {LocalEvolution: (1.0, False), Differential: (0.5, False)}  # in case the grouping is wrong
-_NOISY: Lineup = {LocalEvolution: (1.0, True), GlobalEvolution: (1.0, True), Differential: (0.3, False)}
+# In case the grouping is wrong.
+_EVERYTHING: Lineup = {LocalEvolution: (1.0, False), Mutations: (0.5, False), Differential: (0.3, False)}
 _SHARE_OF_EVERYTHING = 0.1
+# For a problem that is not taken apart. The plan decides when the last two have their turns.
+_WHOLE: Lineup = {QuasiNewton: (0.6, True), Mutations: (1.0, True), Hops: (0.0, False), WideEvolution: (0.0, False)}
+_CONSTRAINED: Lineup = {
+    SQP: (0.3, True),
+    Mutations: (1.0, False),
+    LocalEvolution: (0.3, False),
+    Hops: (0.0, False),
+    WideEvolution: (0.0, False),
+}
+_RESERVES: Lineup = dict.fromkeys((LocalEvolution, Scan, ParabolicSteps, Differential), (1.0, False))
+_NEEDS_SLOPES = (QuasiNewton, SQP, ParabolicSteps)
 _SEGMENT = 20  # variables; a window is two neighbouring segments
 _MOST_GROUPS = 500
 _PLATEAU = 0.75  # if this share of the variables had no effect at all, finding no interaction means nothing
+_DOMINANT = 0.5  # on a short budget, a group of more than this share of the variables is not worth setting apart
 
 
-def assign(task: Task, finder: RecursiveGrouping | None, noisy: bool, allowed: Collection[type[Arm]]) -> list[Part]:
-    dim, rows = task.box.dim, batch_rows(task.box.dim)
-    samples = 32 if task.budget is None else int(np.clip(task.budget / (8 * dim), 4, 64))
+class Portfolio:
+    def __init__(self, situation: Situation, allowed: Collection[type[Arm]]) -> None:
+        self._situation, self._dim = situation, situation.task.box.dim
+        integer = situation.task.integer
+        has_slopes = integer is None or not integer.all()
+        self._allowed = [kind for kind in allowed if has_slopes or kind not in _NEEDS_SLOPES] or [Mutations]
 
-    def part(columns: Indices, lineup: Lineup, share: float | None = None) -> Part:
-        box, arms = task.box.part(np.sort(columns)), []
-        for kind, (weight, opens) in lineup.items():
-            if kind in allowed:
-                arm = Scan(box, task.rng, rows, samples, opens) if kind is Scan else kind(box, task.rng, rows)
-                arms.append((arm, weight, opens))
+    def is_worth_splitting(self, finder: RecursiveGrouping) -> bool:
+        largest = max(map(len, [*finder.groups, finder.unresolved()]))
+        if finder.unfelt_share > _PLATEAU:
+            return False
+        if self._situation.is_generous:
+            return largest < self._dim or any(map(_windows, finder.layers))
+        return largest <= _DOMINANT * self._dim
+
+    def whole(self) -> list[Part]:
+        situation = self._situation
+        lineup = _CONSTRAINED if situation.is_constrained and situation.task.integer is None else _WHOLE
+        if situation.is_generous and not situation.is_constrained:
+            more = _GROUP if self._dim <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP
+            lineup = {Differential: (0.15, False)} | lineup | more | {Mutations: (0.3, True)}
+        if not any(kind in self._allowed for kind, (weight, _) in lineup.items() if weight):
+            lineup = _RESERVES | lineup
+        return [self._part(np.arange(self._dim), lineup)]
+
+    def split(self, finder: RecursiveGrouping) -> list[Part]:
+        groups = [group for group in (*_bundled(finder.groups), finder.unresolved()) if len(group)]
+        lineups = [(group, _GROUP if len(group) <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP) for group in groups]
+        if finder.separable:
+            lineups.append((np.array(finder.separable), _SEPARABLE))
+        everything = np.arange(self._dim)
+        if len(lineups) == 1:
+            backups = {kind: (weight / 3, False) for kind, (weight, _) in _EVERYTHING.items()}
+            parts = [self._part(everything, {GlobalEvolution: (0.3, False)} | backups | lineups[0][1])]
+        else:
+            parts = [
+                *(self._part(*pair) for pair in lineups),
+                self._part(everything, _EVERYTHING, _SHARE_OF_EVERYTHING),
+            ]
+        windows = [window for layers in finder.layers for window in _windows(layers)]
+        return parts + [self._part(window, _WINDOW, 1 / len(windows)) for window in windows]
+
+    def _part(self, columns: Indices, lineup: Lineup, share: float | None = None) -> Part:
+        ground = self._situation.ground(np.sort(columns))
+        arms = [
+            (self._arm(kind, ground, opens), weight, opens)
+            for kind, (weight, opens) in lineup.items()
+            if kind in self._allowed
+        ]
         return Part(np.sort(columns), arms, share)
 
-    everything = np.arange(dim)
-    if noisy and set(_NOISY) & set(allowed):
-        return [part(everything, _NOISY)]
-    if finder is not None and finder.unfelt_share > _PLATEAU:
-        finder = None
-    groups = [everything] if finder is None else [*_bundled(finder.groups), finder.unresolved()]
-    lineups = [(g, _GROUP if len(g) <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP) for g in groups if len(g)]
-    if finder is not None and finder.separable:
-        lineups.append((np.array(finder.separable), _SEPARABLE))
-    if len(lineups) == 1:
-        backups = {kind: (weight / 3, False) for kind, (weight, _) in (_EVERYTHING | _NOISY).items()}
-        parts = [part(everything, backups | lineups[0][1])]
-    else:
-        parts = [*(part(*pair) for pair in lineups), part(everything, _EVERYTHING, _SHARE_OF_EVERYTHING)]
-    windows = [window for layers in (finder.layers if finder else []) for window in _windows(layers)]
-    return parts + [part(window, _WINDOW, 1 / len(windows)) for window in windows]
+    def _arm(self, kind: type[Arm], ground: Ground, opens: bool) -> Arm:
+        budget = self._situation.task.budget
+        if kind is Scan:
+            return Scan(ground, 32 if budget is None else int(np.clip(budget / (8 * self._dim), 4, 64)), opens)
+        return Hops(ground, Mutations) if kind is Hops else kind(ground)
 
 
 def _bundled(groups: list[Indices]) -> list[Indices]:

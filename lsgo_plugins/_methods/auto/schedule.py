@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsgo_plugins._methods.auto.arm import Arm
+from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.types import Array, Indices, Mask
 
-_GREEDY_SHARE = 0.8
+_GREEDY_SHARE, _GREEDY_SHARE_ON_A_SHORT_BUDGET = 0.8, 0.85
+_GREEDY_SHARE_WHEN_FAR_AHEAD = 0.96  # on a short budget, while the others gain less than a tenth as fast
 _GREEDY_SHARE_WHEN_POLISHING = 0.2
+_BURST_MEMORY = 1.5  # evaluations per variable over which rare gains are averaged
 _PATIENCE = 300  # evaluations per variable without a gain, after which an arm's weight has halved
 
 
@@ -30,15 +32,20 @@ class Part:
 class Scheduler:
     """Its arrays have an entry for each arm, or for each part."""
 
-    def __init__(self, parts: list[Part]) -> None:
+    def __init__(self, parts: list[Part], is_generous: bool) -> None:
+        self._is_generous, self._lead = is_generous, 0.0
         self.parts = parts = [part for part in parts if part.arms]
         self.arms = [arm for part in parts for arm, _, _ in part.arms]
         self.part_of = np.repeat(np.arange(len(parts)), [len(part.arms) for part in parts])
         self._priors = np.array([prior for part in parts for _, prior, _ in part.arms])
         self._rates = np.array([math.inf if opens else 0.0 for part in parts for _, _, opens in part.arms])
         self._patient = np.array([arm.slow_to_pay for arm in self.arms])
-        self.displaced, self._asleep = np.zeros((2, len(self.arms)), dtype=bool)
-        self.evaluations, self.gains, self._drought, self._clocks, self._slept_at = np.zeros((5, len(self.arms)))
+        self.credibility = np.ones(len(self.arms))  # the share of its gains that would not have come without it
+        self.displaced = np.zeros(len(self.arms), dtype=bool)
+        self._asleep = np.zeros(len(self.arms), dtype=bool)
+        self._slept_at = np.zeros(len(self.arms))  # the size of the cost when it fell asleep
+        self._drought = np.zeros(len(self.arms))  # evaluations since its last gain
+        self._clocks = np.zeros(len(self.arms))  # its shared-out evaluations, divided by its weight
         self._sizes = np.array([len(part.columns) for part in parts])
         self._shares = np.array([np.nan if part.share is None else part.share for part in parts])
         self._columns, self._starts = np.concatenate([p.columns for p in parts]), self._sizes.cumsum() - self._sizes
@@ -48,28 +55,48 @@ class Scheduler:
     def choose(self, cost: float, remaining: float) -> tuple[int, float]:
         """The next arm, and about how many evaluations its weight still entitles it to."""
         self._wake(self._asleep & (abs(cost) < self._slept_at / 100))  # finer differences are visible now
-        if self._asleep.all():
+        if self._asleep[self._priors > 0].all():
             self._wake(self._asleep.copy())
         self._weights = self._current_weights()
-        best = int(self._rates.argmax())
+        self._rates[self._priors == 0] = 0.0
+        best = int((self._rates * self.credibility).argmax())
         matters = self._rates[best] * remaining > 1e-3 * abs(cost)
-        self._share = _GREEDY_SHARE if matters else _GREEDY_SHARE_WHEN_POLISHING
+        self._share = self._greedy_share() if matters else _GREEDY_SHARE_WHEN_POLISHING
         self._contested = self._rates[best] > 0
         self._greedy = self._rates[best] == math.inf or (self._contested and self._credit >= 0)
         if not self._greedy:
-            best = int(np.where(self._asleep, np.inf, self._clocks).argmin())
+            best = int(np.where(self._asleep | (self._priors == 0), np.inf, self._clocks).argmin())
         return best, remaining * self._weights[best] / self._weights.sum()
+
+    def _greedy_share(self) -> float:
+        if self._is_generous:
+            return _GREEDY_SHARE
+        return _GREEDY_SHARE_WHEN_FAR_AHEAD if self._lead > 1 else _GREEDY_SHARE_ON_A_SHORT_BUDGET
+
+    def impose(self, k: int) -> None:
+        """The next turn goes to this arm, whatever the gains say."""
+        self._greedy, self._contested = True, False
+        self._wake(self._asleep & (np.arange(len(self.arms)) == k))
+
+    def set_weight(self, k: int, weight: float) -> None:
+        if weight and not self._priors[k]:
+            self._clocks[k] = self._clocks[(self._priors > 0) & ~self._asleep].min(initial=self._clocks.max())
+        self._priors[k] = weight
 
     def record(self, k: int, evaluations: int, before: float, after: float, moved: Mask) -> None:
         arm, part, gain = self.arms[k], self.part_of[k], before - after
-        self.evaluations[k] += evaluations
         self._drought[k] = 0 if gain > 1e-9 * abs(after) else self._drought[k] + evaluations
         rate = gain / evaluations
+        if self._contested and not self._greedy:  # in powers of ten
+            self._lead += 0.3 * (
+                math.log10(min(float(self._rates.max()) / max(float(rate), 1e-100), 1e3) + 1e-9) - self._lead
+            )
+        if arm.gains_in_bursts and self._rates[k] < math.inf:
+            rate += (self._rates[k] - rate) * math.exp(-evaluations / (_BURST_MEMORY * self._sizes[part]))
         # A sampling search gains by luck, so one empty turn does not yet cost it its place.
-        lucky = arm.fewest_steps > 1 and gain == 0 and self._drought[k] == evaluations
+        lucky = arm.fewest_steps > 1 and not arm.gains_in_bursts and gain == 0 and self._drought[k] == evaluations
         self._rates[k] = self._rates[k] / 4 if lucky and self._rates[k] < math.inf else rate
         if is_ordinary(before):
-            self.gains[k] += gain
             self._part_gains[part] += gain
         if arm.regret is not None and is_ordinary(arm.regret):
             self._regrets[part] = arm.regret
@@ -91,7 +118,7 @@ class Scheduler:
     def _wake(self, arms: Mask) -> None:
         if not arms.any():
             return
-        awake = ~self._asleep
+        awake = ~self._asleep & (self._priors > 0)
         self._clocks[arms] = np.maximum(self._clocks[arms], self._clocks[awake].min() if awake.any() else 0.0)
         self._rates[arms] = self._rates.max(initial=0.0, where=np.isfinite(self._rates))
         self._asleep &= ~arms

@@ -1,163 +1,147 @@
-"""Auto's settings and its three phases: a first look, grouping, and turns."""
+"""The order of Auto's stages."""
 
 import math
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.auto.arm import Arm
-from lsgo_plugins._methods.auto.axes import ParabolicSteps, Scan
-from lsgo_plugins._methods.auto.evolution import Differential, GlobalEvolution, LocalEvolution
-from lsgo_plugins._methods.auto.portfolio import assign
-from lsgo_plugins._methods.auto.quasi_newton import QuasiNewton
-from lsgo_plugins._methods.auto.schedule import Scheduler
-from lsgo_plugins._methods.cooperative.context import Context
+from lsgo_plugins._methods.auto.doubt import Doubt
+from lsgo_plugins._methods.auto.noise import Noisy
+from lsgo_plugins._methods.auto.opening import Group, Look, Survey
+from lsgo_plugins._methods.auto.portfolio import Portfolio
+from lsgo_plugins._methods.auto.situation import Situation, Stage
+from lsgo_plugins._methods.auto.streaming import StreamingTurns
+from lsgo_plugins._methods.auto.turns import Accounts, Turns
+from lsgo_plugins._methods.auto.verdict import verdict
+from lsgo_plugins._methods.grouping.base import Grouping
 from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
+from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._operators.blas import one_blas_thread
-from lsgo_plugins._protocol.costs import is_ordinary
-from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Task
-from lsgo_plugins._protocol.settings import Method, flag
-from lsgo_plugins._protocol.types import Array, Indices
+from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.search import Estimate, Readings, Search, Spare, Task
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
-_FIRST_POINTS = 6
-_GROUPING_SHARE = 0.3
-_TOLERABLE_NOISE = 1e-9  # relative to the values; above it, differences are not worth taking
-
-
-@dataclass(frozen=True, kw_only=True)
-class Auto(Method):
-    """Learns which variables interact, lets several searches compete for each part, and funds those that pay.
-
-    It has nothing to tune. The settings switch its parts off, to measure what each contributes.
-
-    Args:
-        grouping: Recursive grouping at the start.
-        axis_searches: Scans and parabolic steps along single variables.
-        quasi_newton: BFGS on finite differences.
-        evolution_strategies: CMA-ES, or MM-ES for large parts.
-        differential_evolution: LMDEa on all variables.
-
-    Example:
-        >>> Auto(quasi_newton=False).grouping
-        True
-    """
-
-    name = "auto"
-    grouping: bool = flag(True)
-    axis_searches: bool = flag(True)
-    quasi_newton: bool = flag(True)
-    evolution_strategies: bool = flag(True)
-    differential_evolution: bool = flag(True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not self._arms():
-            raise ValueError(
-                "Leave one of axis_searches, quasi_newton, evolution_strategies and differential_evolution on."
-            )
-
-    def _arms(self) -> list[type[Arm]]:
-        families: list[tuple[bool, list[type[Arm]]]] = [
-            (self.axis_searches, [Scan, ParabolicSteps]),
-            (self.quasi_newton, [QuasiNewton]),
-            (self.evolution_strategies, [LocalEvolution, GlobalEvolution]),
-            (self.differential_evolution, [Differential]),
-        ]
-        return [arm for wanted, arms in families if wanted for arm in arms]
-
-    def _numbers_held(self, dim: int) -> int:
-        return 2000 * dim
-
-    def _start(self, task: Task) -> Search:
-        return AutoSearch(task, self)
+_ROUND_OFF = 1e-9  # a relative difference between repeats that is no noise yet
+_FAINT_NOISE = 1e-6  # relative; below it, differences are still worth taking for the first half of the run
+_FEWEST_TO_GROUP = 50  # evaluations per variable
+_GROUPING_SHARE, _GROUPING_SHARE_ON_A_SHORT_BUDGET = 0.3, 0.05
+_FIRST_DOUBT = 6  # evaluations per variable after the grouping; each later doubt waits three times as long
 
 
-class AutoSearch(Search):
-    def __init__(self, task: Task, method: Auto) -> None:
-        self.task, self.method, self.context = task, method, Context(task)
-        self.nfev, self.phase = 0, "look"
-        self.finder: RecursiveGrouping | None = None
-        self.noisy = False
-        self.allowance = _GROUPING_SHARE * (task.budget or math.inf)
+class StagedSearch(Search):
+    def __init__(self, task: Task, arms: Collection[type[Arm]], groups: bool) -> None:
+        self.situation, self._arms, self._groups = Situation(task), arms, groups
+        self.stage: Stage = Look(self.situation)
+        self._finder: RecursiveGrouping | None = None
+        self._turns: Turns | None = None
+        self._accounts: Accounts = {}
+        self._noise, self._is_noisy, self._was_doubted, self._doubt_wait = 0.0, False, False, 0.0
+        self._stages = 0
 
     def propose(self) -> Proposal:
-        if self.phase == "look":
-            x = self.task.box.sample(self.task.rng, _FIRST_POINTS)
-            return Dense(np.vstack([x, x[:2]]))  # two points again, to see whether values repeat
         with one_blas_thread():
-            if self.phase == "grouping":
-                finder = self.finder
-                if finder and not finder.done and self.nfev + (probes := finder.propose()).size <= self.allowance:
-                    return probes
-                self.scheduler = Scheduler(assign(self.task, finder, self.noisy, self.method._arms()))
-                self._begin_turn()
-                self.phase = "turns"
-            if self.arm.at_rest:
-                displaced = bool(self.scheduler.displaced[self.k]) and self.nfev == self.turn_start
-                self.arm.resume(self.context.x[self.columns], self.context.cost, displaced, self.entitled)
-            self.partial = self.arm.propose()
-        return self.partial.embed(self.context.x, self.columns)
+            while self.stage.is_over():
+                self.stage, self._stages = self._after(self.stage), self._stages + 1
+            return self.stage.propose()
 
     def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        if self.phase == "grouping" and self.finder:
-            return self.finder.amend(trials, costs, rows, points)
-        return trials
+        return self.stage.amend(trials, costs, rows, points)
+
+    def observe(self, readings: Readings) -> None:
+        self.situation.is_constrained = True
+        self.stage.observe(readings)
 
     def learn(self, trials: Proposal, costs: Array) -> None:
-        self.nfev += len(costs)
-        if self.phase == "turns":
-            self.context.offer(self.partial, costs, self.columns)
-            with one_blas_thread():
-                self.arm.learn(self.partial, costs)
-            self.steps_left -= self.arm.at_rest
-            if self.arm.at_rest and (self.arm.converged or (self.nfev >= self.turn_end and self.steps_left <= 0)):
-                self._end_turn()
-            return
-        self.context.offer(trials, costs)
-        if self.finder:
-            self.finder.learn(trials, costs)
-        else:
-            self._prepare_grouping(costs)
+        self.situation.nfev += len(costs)
+        self.situation.precision.read(costs)
+        with one_blas_thread():
+            self.stage.learn(trials, costs)
+
+    def spare(self, rng: Rng) -> Spare | None:
+        if isinstance(self.stage, Look):
+            return Spare(self.situation.task.box.sample(rng, 1)[0])
+        spare = self.stage.spare(rng)
+        return spare and spare._replace(note=(self._stages, spare.note))
+
+    def hear(self, spare: Spare, cost: float, busy: int) -> None:
+        situation = self.situation
+        situation.nfev, situation.workers = situation.nfev + 1, max(situation.workers, busy)
+        stage, note = spare.note or (self._stages, None)
+        with one_blas_thread():
+            if stage == self._stages:
+                self.stage.hear(spare._replace(note=note), cost, busy)
+
+    def _after(self, stage: Stage) -> Stage:
+        if isinstance(stage, Look):
+            return self._after_the_look(stage)
+        if isinstance(stage, Survey):
+            return self._grouping() if stage.promises_groups else self._whole()
+        if isinstance(stage, Group):
+            return self._after_grouping(stage.finder)
+        if isinstance(stage, Doubt):
+            self._was_doubted = not stage.holds
+            return self._with_a_doubt_ahead() if stage.holds else self._whole()
+        if self._is_noisy:
+            return Noisy(self.situation, 1e-3, self._noise)
+        return Doubt(self.situation, self._labels())
+
+    def _after_the_look(self, look: Look) -> Stage:
+        situation, task = self.situation, self.situation.task
+        self._noise, self._is_noisy = look.noise, look.relative_noise > _ROUND_OFF
+        if look.relative_noise > _FAINT_NOISE:
+            return Noisy(situation, 0.2, look.noise)
+        situation.precision.relative_noise = 3 * look.relative_noise
+        is_affordable = task.budget is None or task.budget >= _FEWEST_TO_GROUP * task.box.dim
+        is_discrete = task.integer is not None and task.integer.mean() > 0.5
+        if not (self._groups and is_affordable) or situation.is_constrained or is_discrete or self._is_noisy:
+            return self._whole()
+        return self._grouping() if situation.is_generous or task.box.dim < 16 else Survey(situation)
+
+    def _grouping(self) -> Stage:
+        task = self.situation.task
+        share = _GROUPING_SHARE if self.situation.is_generous else _GROUPING_SHARE_ON_A_SHORT_BUDGET
+        return Group(self.situation, task.box, max(share * (task.budget or math.inf), 60))
+
+    def _after_grouping(self, finder: RecursiveGrouping) -> Stage:
+        self._finder, portfolio = finder, Portfolio(self.situation, self._arms)
+        parts = portfolio.split(finder) if portfolio.is_worth_splitting(finder) else []
+        if not any(part.arms for part in parts):
+            return self._whole()
+        self._turns = StreamingTurns(self.situation, parts, self._accounts, planned=False)
+        self._doubt_wait = _FIRST_DOUBT * self.situation.task.box.dim
+        return self._with_a_doubt_ahead()
+
+    def _with_a_doubt_ahead(self) -> Stage:
+        assert self._turns is not None
+        self._turns.pause_at = self.situation.nfev + self._doubt_wait if self._labels().any() else math.inf
+        self._doubt_wait *= 3
+        return self._turns
+
+    def _whole(self) -> Stage:
+        situation = self.situation
+        self._turns = StreamingTurns(situation, Portfolio(situation, self._arms).whole(), self._accounts, planned=True)
+        if self._is_noisy:
+            self._turns.pause_at = situation.nfev + situation.remaining / 2
+        return self._turns
+
+    def _labels(self) -> Indices:
+        """A number for each variable's group."""
+        assert self._finder is not None
+        labels = np.arange(self._finder.box.dim)
+        for group in (*self._finder.groups, self._finder.unresolved()):
+            labels[group] = group[:1]
+        return np.unique(labels, return_inverse=True)[1]
+
+    def estimate(self) -> Estimate | None:
+        return self.stage.estimate()
 
     def findings(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"noisy": self.noisy, "searches": {}}
-        if self.finder:
-            found["grouping"] = self.finder.result(self.task.variables)
-        if self.phase == "turns":
-            evaluations: Counter[str] = Counter({self.arm.name: self.nfev - self.turn_start})
-            gains: dict[str, float] = dict.fromkeys((arm.name for arm in self.scheduler.arms), 0.0)
-            gains[self.arm.name] += (self.cost_before - self.context.cost) * bool(is_ordinary(self.cost_before))
-            for arm, spent, gain in zip(self.scheduler.arms, self.scheduler.evaluations, self.scheduler.gains):
-                evaluations[arm.name] += int(spent)
-                gains[arm.name] += float(gain)
-            found["searches"] = {name: {"evaluations": evaluations[name], "gain": gains[name]} for name in gains}
+        variables = self.situation.task.variables
+        searches = {name: dict(account) for name, account in self._accounts.items()}
+        found: dict[str, Any] = {"noisy": self._is_noisy, "searches": searches}
+        finder = self.stage.finder if isinstance(self.stage, Group) else self._finder
+        if not self._is_noisy:
+            found["grouping"] = finder.result(variables) if finder else Grouping([], [], 0, variables.tolist())
+        found["diagnosis"] = verdict(self.situation, self._turns, found, self._was_doubted)
         return found
-
-    def _prepare_grouping(self, costs: Array) -> None:
-        pairs = np.array([costs[:2], costs[-2:]])
-        pairs = pairs[:, is_ordinary(pairs).all(axis=0)]
-        noise = (np.abs(pairs[0] - pairs[1]) / np.maximum(np.abs(pairs).max(axis=0), 1e-300)).max(initial=0.0)
-        self.noisy, self.phase = bool(noise > _TOLERABLE_NOISE), "grouping"
-        finder = RecursiveGrouping(self.task.box, self.task.rng, 5 * noise)
-        if self.method.grouping and not self.noisy and finder.expected_cost() <= 2 * self.allowance:
-            self.finder = finder
-
-    def _begin_turn(self) -> None:
-        budget, dim = self.task.budget or 0, self.task.box.dim
-        remaining = budget - self.nfev if budget > self.nfev else max(self.nfev, 1000 * dim)
-        self.k, self.entitled = self.scheduler.choose(self.context.cost, remaining)
-        self.arm = self.scheduler.arms[self.k]
-        self.columns = self.scheduler.parts[self.scheduler.part_of[self.k]].columns
-        # Long enough to measure a gain, and short enough that a small budget still holds many turns.
-        length = min(max(10 * len(self.columns), 200), 2000, (budget or math.inf) / 200)
-        self.turn_start, self.turn_end = self.nfev, self.nfev + length
-        self.steps_left = self.arm.fewest_steps
-        self.x_before, self.cost_before = self.context.x, self.context.cost
-
-    def _end_turn(self) -> None:
-        moved = self.context.x != self.x_before
-        self.scheduler.record(self.k, self.nfev - self.turn_start, self.cost_before, self.context.cost, moved)
-        self._begin_turn()

@@ -50,6 +50,7 @@ class CooperativeSearch(Search):
     def propose(self) -> Proposal:
         if self.phase == "grouping":
             if not self.finder.done and self.nfev + (probes := self.finder.propose()).size <= self.allowance:
+                probes.is_probe = True
                 return probes
             self._adopt_grouping()
         if self.phase == "start":

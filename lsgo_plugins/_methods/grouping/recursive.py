@@ -7,6 +7,7 @@ interact if moving one changes the effect of moving the other by more than round
 import numpy as np
 
 from lsgo_plugins._methods.grouping.base import ATTEMPTS, GroupSearch, round_off
+from lsgo_plugins._operators.precision import Precision
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
@@ -16,12 +17,13 @@ from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 class Design:
     """The two values of each variable, and the threshold of evidence."""
 
-    def __init__(self, box: Box, rng: Rng, noise: float) -> None:
+    def __init__(self, box: Box, rng: Rng, precision: Precision | None) -> None:
         # Random values, since at the corners of a symmetric box an even term such as x^2 y cancels.
         # One lies in each half of the range, so that even a binary variable changes.
         unit = rng.uniform(0.05, 0.45, (2, box.dim)) + np.array([[0.0], [0.5]])
         self.base, self.moved = box.from_unit(np.where(rng.random(box.dim) < 0.5, unit, unit[::-1]))
-        self._tolerance = round_off(box.dim) + noise
+        self._tolerance = round_off(box.dim)
+        self._precision = precision
 
     def shorten(self, variables: Indices) -> None:
         self.moved[variables] += 0.7 * (self.base[variables] - self.moved[variables])
@@ -29,7 +31,11 @@ class Design:
     def differ(self, one: Array, other: Array) -> Mask:
         """Whether two effects differ. Each is a pair of costs, without and with a move, on the last axis."""
         change = (one[..., 1] - one[..., 0]) - (other[..., 1] - other[..., 0])
-        return np.abs(change) > self._tolerance * (np.abs(one) + np.abs(other)).sum(axis=-1)
+        sizes = (np.abs(one) + np.abs(other)).sum(axis=-1)
+        rounding = (
+            0.0 if self._precision is None else 4 * self._precision.at(float(sizes.min() if sizes.ndim else sizes) / 4)
+        )
+        return np.abs(change) > np.maximum(self._tolerance * sizes, rounding)
 
 
 class Screening:
@@ -38,9 +44,9 @@ class Screening:
     A variable that spoils the value when moved is moved less far, and in the end left unresolved.
     """
 
-    def __init__(self, box: Box, rng: Rng, noise: float) -> None:
-        self._box, self._rng, self._noise = box, rng, noise
-        self.design = Design(box, rng, noise)
+    def __init__(self, box: Box, rng: Rng, precision: Precision | None) -> None:
+        self._box, self._rng, self._precision = box, rng, precision
+        self.design = Design(box, rng, precision)
         self._costs = {"alone": np.zeros(box.dim), "all but one": np.zeros(box.dim)}
         self._failures = dict.fromkeys(("base", "alone", "all"), 0)
         self._usable = np.arange(box.dim)
@@ -84,7 +90,7 @@ class Screening:
         if is_ordinary(cost):
             self._enter("alone")
         elif self._may_retry(3 * ATTEMPTS):
-            self.design = Design(self._box, self._rng, self._noise)
+            self.design = Design(self._box, self._rng, self._precision)
         else:
             self._enter("done")
 
@@ -188,9 +194,9 @@ class Bisection:
 class RecursiveGrouping(GroupSearch):
     """Screens out the separable variables, then grows each group by its latest recruits' partners."""
 
-    def __init__(self, box: Box, rng: Rng, noise: float = 0.0) -> None:
+    def __init__(self, box: Box, rng: Rng, precision: Precision | None = None) -> None:
         super().__init__(box, rng)
-        self._screening = Screening(self.box, rng, noise)
+        self._screening = Screening(self.box, rng, precision)
         self._bisection: Bisection | None = None
         self._layers: list[Indices] = []  # of the open group, by distance from its first variable
         self.layers: list[list[Indices]] = []  # the same for each closed group

@@ -68,12 +68,15 @@ class Restarts(Search):
             self.run.learn(trials, costs)
 
     def spare(self, rng: Rng) -> Spare:
-        x, note = self.run.spare(rng)
+        x, note, _ = self.run.spare(rng)
         return Spare(x, (self.runs, note))
 
     def hear(self, spare: Spare, cost: float, busy: int) -> None:
         run, note = spare.note or (self.runs, None)
-        if run == self.runs:
+        if note is None and not busy:  # a point from outside, and no sample
+            if cost < self.run.costs.min(initial=self._lowest):
+                self.run.move_to(spare.x)
+        elif run == self.runs:
             with one_blas_thread():
                 self.run.hear(Spare(spare.x, note), cost, busy)
 

@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lsgo_plugins._methods.auto.arm import EPSILON, Arm
-from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._operators.precision import EPSILON
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Indices
 
 
 def parabola_vertex(x: Array, y: Array) -> Array:
@@ -22,8 +22,8 @@ def parabola_vertex(x: Array, y: Array) -> Array:
 class AxisSearch(Arm):
     """One step probes a chunk of variables, probes again where that looked best, and merges the gains."""
 
-    def __init__(self, box: Box, rng: Rng, rows: int) -> None:
-        super().__init__(box, rng, rows)
+    def __init__(self, ground: Ground) -> None:
+        super().__init__(ground)
         self.queue: Indices = np.arange(0)
 
     @abstractmethod
@@ -86,8 +86,8 @@ class Scan(AxisSearch):
     name = "scan"
     _VALLEYS = 3  # that get a second probe
 
-    def __init__(self, box: Box, rng: Rng, rows: int, samples: int, opens: bool) -> None:
-        super().__init__(box, rng, rows)
+    def __init__(self, ground: Ground, samples: int, opens: bool) -> None:
+        super().__init__(ground)
         self._samples, self._passes = samples, 0
         self._nearby = opens  # flips at each pass, so that a scan which opens the search begins with the even grid
 
@@ -99,7 +99,7 @@ class Scan(AxisSearch):
         chunk, n = self.take_chunk(self._samples), self._samples
         phase, width = self.rng.random((len(chunk), 1)), self.box.width[chunk, None]
         if not self._nearby:
-            return self.box.low[chunk, None] + width * (np.arange(n) + phase) / n
+            return self.box.origin[chunk, None] + width * (np.arange(n) + phase) / n
         distances = width * 10 ** (-0.5 - 3 * (np.arange(n // 2) + phase) / (n // 2))
         return self.x[chunk, None] + np.hstack([-distances, distances])
 
@@ -120,10 +120,10 @@ class ParabolicSteps(AxisSearch):
 
     name = "parabolic steps"
 
-    def __init__(self, box: Box, rng: Rng, rows: int) -> None:
-        super().__init__(box, rng, rows)
-        self._steps = box.width / 50
-        self._active = np.ones(box.dim, dtype=bool)
+    def __init__(self, ground: Ground) -> None:
+        super().__init__(ground)
+        self._steps = self.box.width / 50
+        self._active = np.ones(self.box.dim, dtype=bool)
         self._left_at: Array | None = None  # where each variable was last seen
 
     def wake(self) -> None:
@@ -155,7 +155,9 @@ class ParabolicSteps(AxisSearch):
     def review(self, best: Array) -> None:
         chunk, steps = self.chunk, self._steps[self.chunk]
         here = self.x[chunk]
-        flat = np.ptp(self.costs[:, :3], axis=1) <= 64 * EPSILON * abs(self.cost)
+        flat = np.ptp(self.costs[:, :3], axis=1) <= max(
+            64 * EPSILON * abs(self.cost), 4 * self.ground.precision.at(self.cost)
+        )
         exhausted = (best == here) & (steps <= np.maximum(np.spacing(np.abs(here)), 1e-30 * self.box.width[chunk]))
         self._active[chunk] = ~(flat | exhausted)
         wanted = np.where(

@@ -16,16 +16,21 @@ _LARGEST_FILE = 50 * 2**20
 _WIDE_OR_SPACE = re.compile(r"[\xa0\u2000-\u200a\u202f\u205f\u3000\uff01-\uff5e]+")
 
 
+def encoding_of(start: bytes) -> str:
+    """From a file's first bytes."""
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return marked or "utf-8-sig"
+
+
 def read_text(path: Path, *, legacy: str | None = None) -> str:
     """The text with plain line ends and minus signs. `legacy` is the code page to use if it is not Unicode."""
     if path.stat().st_size > _LARGEST_FILE:
         raise ValueError(f"{path} is larger than the limit of {_LARGEST_FILE // 2**20} MB.")
     raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError as error:
         if legacy is None:
             line = raw.count(b"\n", 0, error.start) + 1

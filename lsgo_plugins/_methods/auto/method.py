@@ -1,0 +1,80 @@
+"""Auto's settings."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from lsgo_plugins._methods.auto.evolution import (
+    Differential,
+    GlobalEvolution,
+    LocalEvolution,
+    WideEvolution,
+)
+from lsgo_plugins._methods.auto.memory import Remembering
+from lsgo_plugins._methods.auto.search import StagedSearch
+from lsgo_plugins._methods.local.arm import Arm
+from lsgo_plugins._methods.local.axes import ParabolicSteps, Scan
+from lsgo_plugins._methods.local.hops import Hops
+from lsgo_plugins._methods.local.mutations import Mutations
+from lsgo_plugins._methods.local.quasi_newton import QuasiNewton
+from lsgo_plugins._methods.local.sqp import SQP
+from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.settings import (
+    Method,
+    flag,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """Finds out what a problem is like, and spends the budget on the searches that suit it.
+
+    It has nothing to tune. The settings switch its parts off, to measure what each contributes.
+
+    Args:
+        grouping: Recursive grouping at the start.
+        axis_searches: Scans and parabolic steps along single variables.
+        quasi_newton: BFGS on finite differences, or SQP under constraints.
+        evolution_strategies: CMA-ES, MM-ES and a strategy that learns each variable's scale.
+        differential_evolution: LMDEa on all variables.
+        mutations: Random moves of a few variables.
+        hops: Descents from kicked copies of the best point.
+
+    Example:
+        >>> Auto(quasi_newton=False).grouping
+        True
+    """
+
+    name = "auto"
+    _revision: ClassVar[int] = 2
+    grouping: bool = flag(True)
+    axis_searches: bool = flag(True)
+    quasi_newton: bool = flag(True)
+    evolution_strategies: bool = flag(True)
+    differential_evolution: bool = flag(True)
+    mutations: bool = flag(True)
+    hops: bool = flag(True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.axis_searches or self.quasi_newton or self.evolution_strategies or self.differential_evolution):
+            raise ValueError(
+                "Leave one of axis_searches, quasi_newton, evolution_strategies and differential_evolution on."
+            )
+
+    def _arms(self) -> list[type[Arm]]:
+        families: list[tuple[bool, list[type[Arm]]]] = [
+            (self.axis_searches, [Scan, ParabolicSteps]),
+            (self.quasi_newton, [QuasiNewton, SQP]),
+            (self.evolution_strategies, [LocalEvolution, GlobalEvolution, WideEvolution]),
+            (self.differential_evolution, [Differential]),
+            (self.mutations, [Mutations]),
+            (self.hops, [Hops]),
+        ]
+        return [arm for wanted, arms in families if wanted for arm in arms]
+
+    def _numbers_held(self, dim: int) -> int:
+        return 2000 * dim
+
+    def _start(self, task: Task) -> Search:
+        search = StagedSearch(task, self._arms(), self.grouping)
+        return search if task.integer is None else Remembering(search)

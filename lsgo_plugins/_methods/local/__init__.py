@@ -1,0 +1,1 @@
+"""Searches that improve one point, for other methods to compose."""

@@ -1,0 +1,105 @@
+"""Basin hopping: kick the best point, and descend from where it lands."""
+
+from collections import deque
+
+import numpy as np
+
+from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
+from lsgo_plugins._protocol.search import Readings
+from lsgo_plugins._protocol.types import Array, Indices, Rng
+
+_PATIENCE = 12  # a descent is given up if this many more stretches at its pace would not reach the best point
+_STRETCHES_JUDGED = 3  # each of at least as many evaluations as there are variables
+_KICKS = ("a few", "neighbours", "a tenth", "all a little", "all")
+_CHOOSY_SHARE = 0.4  # of the hops; the kick that does least harm is often one that changes nothing
+_SHORTEST_KICK = 0.15  # of the box, for a variable that is drawn afresh
+
+
+class Hops(Arm):
+    """A descent costs many gradients, so it often starts from the best of many kicks.
+
+    Kinds of kick that have led to a better basin are drawn more often.
+    """
+
+    name = "basin hops"
+    slow_to_pay = True
+
+    def __init__(self, ground: Ground, descend: type[Arm]) -> None:
+        super().__init__(ground)
+        self.descend = descend
+        self.descent: Arm | None = None
+        self._merits = np.ones(len(_KICKS))
+        self.tries = self.successes = 0
+
+    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
+        self.at_rest = False
+        if self.descent is not None:
+            self.descent.workers = self.workers
+            if cost < self._lowest:  # a gain of its own is judged against the old record
+                self._record = cost
+            self.descent.resume(self._x, self._lowest, False, allowance)
+            return
+        self._kick = int(self.rng.choice(len(_KICKS), p=self._merits / self._merits.sum()))
+        count = (
+            min(self.box.dim, batch_rows(self.box.dim)) if self._kick < 3 and self.rng.random() < _CHOOSY_SHARE else 2
+        )
+        self._kicks = np.array([self._kicked(x, _KICKS[self._kick]) for _ in range(count)])
+        self._record, self.quorum = cost, 0.7
+
+    def _kicked(self, x: Array, kick: str) -> Array:
+        rng, box = self.rng, self.box
+        if kick == "all a little":
+            return box.clip(x + box.width * rng.normal(0, 10 ** rng.uniform(-1.4, -0.8), box.dim))
+        anywhere = box.from_unit((box.to_unit(x) + rng.uniform(_SHORTEST_KICK, 1 - _SHORTEST_KICK, box.dim)) % 1)
+        if kick == "neighbours":
+            moved = (np.arange(box.dim) - rng.integers(box.dim)) % box.dim < max(3, box.dim // int(rng.integers(6, 40)))
+        else:
+            moved = rng.permutation(box.dim) < {"a few": 2, "a tenth": box.dim // 10 + 1, "all": box.dim}[kick]
+        return np.where(moved, anywhere, x)
+
+    def propose(self) -> Proposal:
+        if self.descent is None:
+            return Dense(self._kicks)
+        self.quorum = self.descent.quorum
+        return self.descent.propose()
+
+    def stand_in(self, row: int, rng: Rng) -> Array | None:
+        return None if self.descent is None else self.descent.stand_in(row, rng)
+
+    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
+        return self.descent.amend(trials, costs, rows, points) if self.descent else trials.with_rows(rows, points)
+
+    def observe(self, readings: Readings) -> None:
+        if self.descent is not None:
+            self.descent.observe(readings)
+
+    def learn(self, trials: Proposal, costs: Array) -> None:
+        best = int(costs.argmin())
+        if self.descent is None:
+            self.descent, self._x, self._lowest = self.descend(self.ground), trials.point(best), float(costs[best])
+            self._levels, self._spent = deque[float](maxlen=_STRETCHES_JUDGED + 1), 0
+            self.tries, self.at_rest = self.tries + 1, True
+            return
+        self.descent.learn(trials, costs)
+        self._spent += len(costs)
+        if costs[best] < self._lowest and not (trials.is_probe or isinstance(trials, AxisProbes)):
+            self._x, self._lowest = trials.point(best), float(costs[best])
+        self.at_rest = self.descent.at_rest
+        if self.at_rest and (2 * self._spent >= self.box.dim or self.descent.converged):
+            self._judge(self.descent)
+
+    def _judge(self, descent: Arm) -> None:
+        level = self._lowest if descent.merit is None else descent.merit
+        self._levels.append(level)
+        self._spent, margin = 0, 1e-6 * abs(self._record)
+        pace = (max(self._levels) - min(self._levels)) / _STRETCHES_JUDGED
+        is_hopeless = _PATIENCE * pace <= level - self._record or pace < margin
+        if self._lowest < self._record - margin:  # the other arms go on from here
+            self._end_hop(won=True)
+        elif descent.converged or (len(self._levels) > _STRETCHES_JUDGED and is_hopeless):
+            self._end_hop(won=False)
+
+    def _end_hop(self, *, won: bool) -> None:
+        self.descent, self.successes = None, self.successes + won
+        self._merits[self._kick] = 0.7 * self._merits[self._kick] + (1.5 if won else 0.1)

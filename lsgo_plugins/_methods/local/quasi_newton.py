@@ -1,0 +1,179 @@
+"""BFGS on finite differences.
+
+A gradient costs D evaluations and a line only a few, so each gradient is used for several lines: with a short and a
+long memory, and with and without the variables' own curvatures.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.gradient import Differences
+from lsgo_plugins._methods.local.lines import LineSearch
+from lsgo_plugins._operators.bfgs import InverseHessian
+from lsgo_plugins._operators.precision import EPSILON
+from lsgo_plugins._protocol.costs import is_ordinary
+from lsgo_plugins._protocol.proposals import AxisProbes, Proposal, batch_rows
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
+
+_TWO_SIDED_PERIOD, _LONG_TWO_SIDED_PERIOD = 12, 36  # the long one while the curvatures hardly matter
+_SHORT_MEMORY, _LONGEST_BOUNDED_MEMORY = 6, 60
+_VARIABLES_PER_LINE = 15  # so that the lines stay cheap beside the gradient
+_LONGEST_REST = 7  # gradients for which a variable that presses on its bound is not probed
+_STEPS_JUDGED = 12
+
+
+class QuasiNewton(Arm):
+    """With a `memory`, it is plain L-BFGS on one line."""
+
+    name = "quasi-Newton"
+
+    def __init__(self, ground: Ground, memory: int | None = None) -> None:
+        super().__init__(ground)
+        dim, self._memory = self.box.dim, memory
+        self._differences, self._hessian = Differences(self.box, ground.precision), InverseHessian(dim, memory)
+        self._last: tuple[Array, Array] | None = None  # a point and its gradient
+        self._gradient = np.zeros(dim)
+        self._pressed, self._resting = np.zeros(dim, dtype=int), np.zeros(dim, dtype=int)
+        self._failures = self._since_two_sided = 0
+        self._stride = 0.1  # the length of the last move, in units of the box
+        self._favour = np.zeros(4)  # for each kind of line, how often it has lately been the best
+        self._left_at: Array = np.empty(0)
+        self.surprises: deque[float] = deque(maxlen=_STEPS_JUDGED)
+        self._cost_before, self.steps = 0.0, 0
+        self.idle_share = 0.0  # of the variables, those that had no effect at the last point
+
+    @property
+    def roughness(self) -> float:
+        """How unlike a parabola its last lines were, from 0 to 1.
+
+        At the lowest point of a parabola no slope is left, and the fall is half of what the first slope promised.
+        """
+        return float(np.median(self.surprises)) if len(self.surprises) > 2 else float(self.has_failed)
+
+    @property
+    def has_failed(self) -> bool:
+        """In its last step."""
+        return self._failures > 0
+
+    def wake(self) -> None:
+        super().wake()
+        self._failures, self._since_two_sided = 0, _LONG_TWO_SIDED_PERIOD * self._differences.has_curvatures
+
+    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
+        self.x, self.cost, self.at_rest, self.quorum = x, cost, False, 1.0
+        self.steps += 1
+        on_bound = (x <= self.box.low) | (x >= self.box.high)
+        self._resting = np.maximum(self._resting - 1, 0) * on_bound * (self._failures == 0)
+        self._probing = np.flatnonzero(self._resting == 0) if not self._resting.all() else np.arange(len(x))
+        self._columns, self._values = self._differences.probes(x, cost, self._probing, self._is_two_sided())
+        self._probed = np.empty(0)
+        self._lines: LineSearch | None = None
+
+    def _is_two_sided(self) -> bool:
+        differences, self._since_two_sided = self._differences, self._since_two_sided + 1
+        is_coarse = differences.is_coarse(self.cost)
+        matter = is_coarse or differences.correction_share > 1e-3 or self._favour[2:].sum() > self._favour[:2].sum()
+        period = _TWO_SIDED_PERIOD if matter or not differences.has_curvatures else _LONG_TWO_SIDED_PERIOD
+        is_due = self._since_two_sided >= period and self._memory is None
+        if self._failures or is_due or (is_coarse and not differences.has_curvatures):
+            self._since_two_sided = 0
+        return self._since_two_sided == 0
+
+    def propose(self) -> Proposal:
+        if self._lines is not None:
+            return self._lines.propose()
+        size = len(self._values) if self.workers else max(self.rows, batch_rows(len(self.x)))
+        chunk = slice(len(self._probed), len(self._probed) + size)
+        return AxisProbes(self.x, self._columns[chunk], self._values[chunk])
+
+    def stand_in(self, row: int, rng: Rng) -> Array | None:
+        if self._lines is not None:
+            return None
+        x, i = self.x.copy(), self._columns[row := len(self._probed) + row]
+        x[i] += (self._values[row] - x[i]) * rng.uniform(0.6, 0.95)
+        return x
+
+    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
+        if self._lines is None:
+            probes = len(self._probed) + rows
+            is_probe = (points != self.x).sum(axis=1) == 1
+            self._values[probes[is_probe]] = points[is_probe, self._columns[probes[is_probe]]]
+        return trials.with_rows(rows, points)
+
+    def learn(self, trials: Proposal, costs: Array) -> None:
+        if self._lines is not None:
+            if self._lines.learn(costs):
+                self._end_step(self._lines)
+            return
+        self._probed = np.concatenate([self._probed, costs])
+        if len(self._probed) == len(self._values):
+            with np.errstate(all="ignore"):  # a direction that is not finite is left out
+                self._take_gradient()
+
+    def _take_gradient(self) -> None:
+        x, box, probing, gradient = self.x, self.box, self._probing, self._gradient.copy()
+        gradient[probing] = self._differences.gradient(x, self.cost, probing, self._values, self._probed)
+        self._gradient, self.idle_share = gradient, float(np.mean(self._probed == self.cost))
+        blocked = ((x <= box.low) & (gradient >= 0)) | ((x >= box.high) & (gradient <= 0))
+        self._pressed[probing] = ((self._pressed + 1) * blocked)[probing]
+        self._resting[probing] = np.minimum(self._pressed[probing], _LONGEST_REST)
+        if not ((gradient * ~blocked).any() and is_ordinary(self.cost)):
+            self._fail()
+            return
+        if self._last is not None:
+            step = (x - self._last[0]) / box.width
+            self._hessian.update(step, (gradient - self._last[1]) * ((step != 0) | ~blocked))
+            if np.array_equal(x, self._left_at) and (fall := step @ self._last[1]) < 0:
+                left, mean_fall = step @ gradient / fall, (self.cost - self._cost_before) / fall
+                self.surprises.append(min(abs(left) + abs(2 * mean_fall - 1 - left), 1.0))
+        self._last, self._cost_before = (x, gradient), self.cost
+        self._kinds, directions = self._directions(gradient * ~blocked, blocked)
+        self._lines = LineSearch(box, x, self.cost, directions, self.workers)
+        self.quorum = self._lines.quorum
+
+    def _directions(self, gradient: Array, blocked: Mask) -> tuple[list[int], Array]:
+        """The kinds of line: 0 and 2 have the whole memory, and 2 and 3 start from the curvatures."""
+        hessian, dim = self._hessian, self.box.dim
+        offered = [0, 1, 2, 3] if self._differences.has_curvatures else [0, 1]
+        offered = [kind for kind in offered if len(hessian) > _SHORT_MEMORY or kind % 2 == 0] if len(hessian) else []
+        offered = offered[:1] if self._memory else offered
+        count = 4 if self.workers else max(2, dim // _VARIABLES_PER_LINE)
+        chances = self._favour + self.rng.exponential(0.3, 4)
+        curvatures = np.abs(self._differences.curvatures)
+        scales = 1 / (curvatures + 0.03 * np.median(curvatures) + 1e-9 * curvatures.max())
+        room = (self.box.low - self.x) / self.box.width, (self.box.high - self.x) / self.box.width
+        longest = min(_LONGEST_BOUNDED_MEMORY, 20 + 10_000 // dim)
+        kinds, directions = [], []
+        for kind in sorted(offered, key=lambda kind: -chances[kind])[:count]:
+            memory, first = _SHORT_MEMORY if kind % 2 else None, scales if kind >= 2 else 1.0
+            if blocked.any():
+                direction = hessian.step_within(gradient, room, blocked, memory or longest, first)
+            else:
+                direction = -hessian.times(gradient, memory, first)
+            if np.isfinite(direction).all() and direction @ gradient < 0:
+                kinds.append(kind)
+                directions.append(direction / max(1.0, np.abs(direction).max() / max(1.0, 10 * self._stride)))
+        if not kinds:
+            return [0], gradient[None] * (-self._stride / np.abs(gradient).max())
+        return kinds, np.array(directions)
+
+    def _end_step(self, lines: LineSearch) -> None:
+        if self.cost - lines.cost <= max(16 * EPSILON * abs(self.cost), self.ground.precision.at(self.cost) / 2):
+            self._fail()
+            return
+        self.at_rest, self._failures, self._left_at = True, 0, lines.point
+        self._favour *= 0.8
+        self._favour[self._kinds[lines.chosen]] += 0.2
+        moved = np.abs((lines.point - self.x) / self.box.width).max()
+        self._stride = max(moved, 1e-12) if self.box.is_roomy else min(max(moved, 1e-12), 0.1)
+
+    def _fail(self) -> None:
+        """Each failure in a row doubts one more thing: one-sided slopes, the memory, then the step sizes."""
+        self.at_rest, self._failures, self._last = True, self._failures + 1, None
+        if self._failures == 2:
+            self._hessian = InverseHessian(self.box.dim, self._memory)
+        elif self._failures == 3:
+            self._differences.widen(self.cost)
+        self.converged = self._failures > 3

@@ -1,0 +1,86 @@
+"""The quadratic program behind each step of SQP, in units of the box."""
+
+import numpy as np
+from scipy import sparse
+
+from lsgo_plugins._operators.polytope import Polytope, solve_program
+from lsgo_plugins._protocol.box import Box
+from lsgo_plugins._protocol.types import Array
+
+_DENSE_LIMIT = 1200  # variables; beyond it, the Hessian is a multiple of the identity
+_FIRST_RADIUS = 0.25
+_PRICE_OF_RELAXING = 1e3  # against a gradient of length 1
+_LARGEST_BACKOFF = 2e-5  # well within the tolerance of an equality
+
+
+class Subproblem:
+    """The Hessian of the Lagrangian is kept positive definite by Powell's damped BFGS update."""
+
+    def __init__(self, box: Box, polytope: Polytope | None) -> None:
+        self._box, self._polytope, self._radius = box, polytope, _FIRST_RADIUS
+        self._widest = 1e12 if box.is_roomy else 1.0
+        self.multipliers = np.empty(0)
+        self.forget_curvature()
+
+    def forget_curvature(self) -> None:
+        self._hessian: Array | None = None
+        self._curvature: float | None = None
+
+    def adapt_radius(self, length: float) -> None:
+        """From the share of the last step that was taken."""
+        self._radius = min(max(self._radius * (2 if length == 1 else max(2 * length, 0.25)), 1e-7), self._widest)
+
+    def learn_curvature(self, s: Array, y: Array) -> None:
+        if not (s.any() and np.isfinite(y).all()):
+            return
+        if self._hessian is None:
+            if not s @ y > 0:
+                return
+            self._curvature = float(s @ y / (s @ s))
+            if len(s) > _DENSE_LIMIT:
+                return
+            self._hessian = self._curvature * np.eye(len(s))
+        bent = self._hessian @ s
+        if not (expected := s @ bent) > 0:
+            return
+        if s @ y < 0.2 * expected:
+            y = bent + (y - bent) * 0.8 * expected / (expected - s @ y)
+        self._hessian += np.outer(y, y / (s @ y)) - np.outer(bent, bent / expected)
+
+    def solve(
+        self, x: Array, gradient: Array, jacobian: Array, margins: Array, probe: float, *, is_correction: bool = False
+    ) -> Array | None:
+        """The step, or None. It stays a `probe`'s length inside each constraint, so that the next probes are feasible.
+
+        A last variable relaxes the broken constraints by a share, in case no step can satisfy them all.
+        """
+        dim, unit = self._box.dim, self._box.to_unit(x)
+        size = max(float(np.linalg.norm(gradient)), 1e-100) if gradient.any() else 1.0
+        lengths = np.linalg.norm(jacobian, axis=1)
+        margins = margins + np.minimum(2 * probe * np.abs(jacobian).max(axis=1, initial=0), _LARGEST_BACKOFF)
+        near = (lengths > 0) & (margins + self._radius * np.abs(jacobian).sum(axis=1) > 0)
+        gaps = margins[near] / lengths[near]
+        rows = sparse.csr_matrix(np.column_stack([jacobian[near] / lengths[near, None], -np.maximum(gaps, 0)]))
+        low, high = np.full(len(gaps), -np.inf), -gaps
+        if (polytope := self._polytope) is not None:
+            here, inset = polytope.matrix @ unit, np.minimum(2 * probe, (polytope.high - polytope.low) / 4)
+            below, above = polytope.low + inset - here, polytope.high - inset - here
+            relaxing = (np.maximum(below, 0) + np.minimum(above, 0))[:, None]
+            rows = sparse.vstack([rows, sparse.hstack([polytope.matrix, relaxing])], format="csr")
+            low, high = np.append(low, below), np.append(high, above)
+        least = np.append(np.maximum(self._box.to_unit(self._box.low) - unit, -self._radius), 0)
+        most = np.append(np.minimum(self._box.to_unit(self._box.high) - unit, self._radius), 1)
+
+        if self._hessian is None:
+            hessian = sparse.diags(
+                np.full(dim + 1, (self._curvature or np.abs(gradient).max() / self._radius or 1) / size)
+            )
+        else:
+            hessian, rows = np.pad(self._hessian / size, (0, 1)), rows.toarray()
+        found = solve_program(hessian, np.append(gradient / size, _PRICE_OF_RELAXING), rows, low, high, least, most)
+        if found is None:
+            return None
+        if not is_correction:
+            self.multipliers = np.zeros(len(margins))
+            self.multipliers[near] = np.maximum(found[1][: len(gaps)], 0) * size / lengths[near]
+        return found[0][:-1]

@@ -1,0 +1,42 @@
+"""An augmented Lagrangian that takes its scales from a population, so that it has nothing to tune."""
+
+import numpy as np
+
+from lsgo_plugins._protocol.costs import to_costs
+from lsgo_plugins._protocol.search import Readings
+from lsgo_plugins._protocol.types import Array
+
+_MULTIPLIER_RATE = 0.2  # of the classical update, since a generation moves only part of the way to the minimum
+_SMOOTHING = 0.2
+
+
+class Lagrangian:
+    def __init__(self) -> None:
+        self._multipliers: Array | None = None
+        self._penalties = np.empty(0)
+
+    def costs(self, readings: Readings) -> Array:
+        values, margins = readings
+        if self._multipliers is None:
+            self.adapt(readings)
+        if self._multipliers is None:
+            return to_costs(values, np.maximum(margins, 0).sum(axis=1))
+        with np.errstate(all="ignore"):
+            felt = np.maximum(margins, -self._multipliers / self._penalties)
+            merits = values + felt @ self._multipliers + felt**2 @ self._penalties / 2
+            return to_costs(merits, np.where(np.isinf(values), np.maximum(margins, 0).sum(axis=1), 0.0))
+
+    def adapt(self, readings: Readings) -> None:
+        """A violation of one standard deviation is made to cost about as much as the points differ anyway."""
+        usable = (np.abs(readings.values) < 1e100) & (np.abs(readings.margins) < 1e100).all(axis=1)
+        if np.count_nonzero(usable) < 4:
+            return
+        values, margins = readings.rows(usable)
+        multipliers = np.zeros(margins.shape[1]) if self._multipliers is None else self._multipliers
+        n_active = max(int((margins > 0).any(axis=0).sum()), 1)
+        spread = max(float(np.std(values + margins @ multipliers)), 1e-100)
+        penalties = np.clip(spread / np.maximum(margins.var(axis=0), 1e-100) / np.sqrt(n_active), 1e-100, 1e100)
+        if self._multipliers is not None:
+            penalties = self._penalties ** (1 - _SMOOTHING) * penalties**_SMOOTHING
+        pull = np.clip(margins.mean(axis=0), -3 * margins.std(axis=0), 3 * margins.std(axis=0))
+        self._multipliers, self._penalties = np.maximum(multipliers + _MULTIPLIER_RATE * penalties * pull, 0), penalties
