@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsgo_plugins import Optimizer
+from lsgo_plugins import Optimizer, minimize
 from lsgo_plugins._hosting import Array, Method
 
 Objective = Callable[[Array], Any]  # takes one point, or rows of points
@@ -14,13 +14,13 @@ Objective = Callable[[Array], Any]  # takes one point, or rows of points
 
 def run_pymoo(algorithm: Any, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
     from pymoo.core.problem import Problem
-    from pymoo.optimize import minimize
+    from pymoo.optimize import minimize as solve
 
     class Metered(Problem):
         def _evaluate(self, x: Array, out: dict[str, Any]) -> None:
             out["F"] = objective(x)
 
-    minimize(Metered(n_var=len(bounds), xl=bounds[:, 0], xu=bounds[:, 1]), algorithm, ("n_eval", max_evals), seed=seed)
+    solve(Metered(n_var=len(bounds), xl=bounds[:, 0], xu=bounds[:, 1]), algorithm, ("n_eval", max_evals), seed=seed)
 
 
 def run_nevergrad(make: Any, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
@@ -47,11 +47,19 @@ def run_optuna(sampler: Any, objective: Objective, bounds: Array, max_evals: int
         study.tell(trial, objective(x))
 
 
-def natively(method: Method, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
-    optimizer = Optimizer(method, bounds, max_evals=max_evals, seed=seed)
-    while not optimizer.done:
-        batch = optimizer.ask()
-        optimizer.tell(batch.ids, objective(batch.x))
+def natively(method: Method, objective: Any, bounds: Array, max_evals: int, seed: int) -> None:
+    """It takes the start, the integers and the constraints from a `Meter`."""
+    known = {name: getattr(objective, name, None) for name in ("x0", "integrality", "constraints")}
+    if known["constraints"]:
+        result = minimize(objective, bounds, method, max_evals=max_evals, seed=seed, vectorized=True, **known)
+    else:
+        optimizer = Optimizer(method, bounds, max_evals=max_evals, seed=seed, **known)
+        while not optimizer.done:
+            batch = optimizer.ask()
+            optimizer.tell(batch.ids, objective(batch.x))
+        result = optimizer.result()
+    if result.get("noisy") and hasattr(objective, "recommend"):
+        objective.recommend(result.x)
 
 
 def _in_pymoo(method: Method, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
@@ -77,14 +85,14 @@ def _in_optuna(method: Method, objective: Objective, bounds: Array, max_evals: i
 
 
 def _in_scipy(method: Method, objective: Objective, bounds: Array, max_evals: int, seed: int) -> None:
-    from scipy.optimize import minimize
+    import scipy.optimize
 
     import lsgo_scipy
 
     solve = lsgo_scipy.wrap(type(method))
     options = {"max_evals": max_evals, "seed": seed, "vectorized": True, **vars(method)}
     start = np.random.default_rng(seed).uniform(*bounds.T)
-    minimize(lambda x: objective(x.T), start, method=solve, bounds=bounds, options=options)
+    scipy.optimize.minimize(lambda x: objective(x.T), start, method=solve, bounds=bounds, options=options)
 
 
 HOSTS = {"pymoo": _in_pymoo, "nevergrad": _in_nevergrad, "optuna": _in_optuna, "scipy": _in_scipy}

@@ -61,12 +61,15 @@ def pycma(objective: Any, bounds: Array, max_evals: int, seed: int, diagonal: bo
             options |= {"bounds": [bounds[:, 0] - margin, bounds[:, 1] + margin], "CMA_stds": cube.width}
             options["integer_variables"] = np.flatnonzero(integers).tolist()
 
+        usual_size = 4 + int(3 * math.log(cube.dim))  # pycma's own defaults
+        if integers is not None:
+            usual_size = 6 + int(3 * math.log(cube.dim * len(options["integer_variables"])))
+
         def to_cube(x: Any) -> Array:
             return np.asarray(x) if integers is None else (np.asarray(x) - bounds[:, 0]) / cube.width
 
         for restart, start in enumerate(cube.starts()):
-            size = (4 + int(3 * math.log(cube.dim))) * pop_factor * 2**restart
-            own = {"popsize": size, "seed": int(cube.rng.integers(1, 2**31))}
+            own = {"popsize": usual_size * pop_factor * 2**restart, "seed": int(cube.rng.integers(1, 2**31))}
             strategy = cma.CMAEvolutionStrategy(
                 start if integers is None else cube.point(start), _FIRST_STEP, options | own
             )

@@ -8,6 +8,7 @@ import numpy as np
 
 from lsgo_plugins._methods.de.lmdea import LMDEa, LMDEaSearch
 from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.quasi_newton import has_slope
 from lsgo_plugins._methods.strategies.cma import FullCovariance
 from lsgo_plugins._methods.strategies.mmes import MixtureModel
 from lsgo_plugins._methods.strategies.run import Run
@@ -164,7 +165,16 @@ class WideEvolution(Evolution):
         dim, self._block = self.box.dim, allowance
         pop_size = 2 * round(min(25 * (allowance / dim / 200) ** 0.4, 4 * self.rows + 64, 3 + 1.5 * dim))
         self._narrowed_at = 0
+        if self.suits_a_lattice(allowance):
+            return FullCovariance(dim, 0.2, default_pop_size(dim, self.ground.integer)), best
         return Scaled(dim, 0.2, max(pop_size, 6)), best
+
+    def suits_a_lattice(self, allowance: float) -> bool:
+        """Between integers, the last gains take moves of many variables that only a full covariance finds."""
+        integer, dim = self.ground.integer, self.box.dim
+        if integer is None or dim > FULL_COVARIANCE_LIMIT or allowance < 3 * dim**2:
+            return False
+        return bool(np.mean(integer & has_slope(self.ground)) > 0.75)
 
     def is_over(self, run: Run, is_hopeless: bool) -> bool:
         run.strategy.sigma *= math.exp(-self._NARROWING * (self.run_spent - self._narrowed_at) / self._block)

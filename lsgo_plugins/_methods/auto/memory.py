@@ -104,8 +104,9 @@ class Remembering(Search):
             )
         if readings is not None:
             self._inner.observe(readings)
-        self._situation.nfev -= len(costs) - paid
+        self._situation.recalled = len(costs) - paid
         self._inner.learn(trials, costs)
+        self._situation.recalled = 0
 
     def spare(self, rng: Rng) -> Spare | None:
         for _ in range(self._MOST_FREE_ROUNDS):

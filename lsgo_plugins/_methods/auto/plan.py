@@ -77,6 +77,8 @@ class Plan:
         spent = situation.nfev - self._began
         if sqp is not None and self._is_descending(sqp, spent):
             return SQP  # its gains show only once it is feasible
+        if wide is not None and not self._block and wide.suits_a_lattice(self._next_block()):
+            return self._begin_block()
         if (slopes := self._arm(QuasiNewton)) is not None and Mutations in self._index:
             is_easy = slopes.steps < _EASY_STEPS
             self._scheduler.credibility[self._index[Mutations]] = 1.0 if self.is_rough else 0.25 if is_easy else 0.6
@@ -86,9 +88,13 @@ class Plan:
             return None
         has_stalled = self._has_stalled() or (sqp is not None and sqp.converged)
         self._weigh_hops(has_stalled)
-        if wide is None or not (block := self._next_block()) or not self._wants_wide(wide, has_stalled):
+        if wide is None or not self._next_block() or not self._wants_wide(wide, has_stalled):
             return None
-        self._block, self._block_ends = block, situation.nfev + int(block)
+        return self._begin_block()
+
+    def _begin_block(self) -> type[Arm]:
+        self._block = self._next_block()
+        self._block_ends = self._situation.nfev + int(self._block)
         return WideEvolution
 
     def _first_steps(self, slopes: QuasiNewton) -> type[Arm] | None:

@@ -19,7 +19,7 @@ from lsgo_plugins._methods.local.arm import Arm, Ground
 from lsgo_plugins._methods.local.axes import ParabolicSteps, Scan
 from lsgo_plugins._methods.local.hops import Hops
 from lsgo_plugins._methods.local.mutations import Mutations
-from lsgo_plugins._methods.local.quasi_newton import QuasiNewton
+from lsgo_plugins._methods.local.quasi_newton import QuasiNewton, has_slope
 from lsgo_plugins._methods.local.sqp import SQP
 from lsgo_plugins._protocol.types import Indices
 
@@ -54,7 +54,6 @@ _CONSTRAINED: Lineup = {
     WideEvolution: (0.0, False),
 }
 _RESERVES: Lineup = dict.fromkeys((LocalEvolution, Scan, ParabolicSteps, Differential), (1.0, False))
-_NEEDS_SLOPES = (QuasiNewton, SQP, ParabolicSteps)
 _SEGMENT = 20  # variables; a window is two neighbouring segments
 _MOST_GROUPS = 500
 _PLATEAU = 0.75  # if this share of the variables had no effect at all, finding no interaction means nothing
@@ -64,9 +63,7 @@ _DOMINANT = 0.5  # on a short budget, a group of more than this share of the var
 class Portfolio:
     def __init__(self, situation: Situation, allowed: Collection[type[Arm]]) -> None:
         self._situation, self._dim = situation, situation.task.box.dim
-        integer = situation.task.integer
-        has_slopes = integer is None or not integer.all()
-        self._allowed = [kind for kind in allowed if has_slopes or kind not in _NEEDS_SLOPES] or [Mutations]
+        self._allowed = allowed
 
     def is_worth_splitting(self, finder: RecursiveGrouping) -> bool:
         largest = max(map(len, [*finder.groups, finder.unresolved()]))
@@ -82,9 +79,12 @@ class Portfolio:
         if situation.is_generous and not situation.is_constrained:
             more = _GROUP if self._dim <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP
             lineup = {Differential: (0.15, False)} | lineup | more | {Mutations: (0.3, True)}
-        if not any(kind in self._allowed for kind, (weight, _) in lineup.items() if weight):
+        ground = situation.ground(np.arange(self._dim))
+        if not any(self._fits(kind, ground) for kind, (weight, _) in lineup.items() if weight):
             lineup = _RESERVES | lineup
-        return [self._part(np.arange(self._dim), lineup)]
+        part = self._part(np.arange(self._dim), lineup)
+        part.arms = part.arms or [(Mutations(ground), 1.0, True)]
+        return [part]
 
     def split(self, finder: RecursiveGrouping) -> list[Part]:
         groups = [group for group in (*_bundled(finder.groups), finder.unresolved()) if len(group)]
@@ -108,9 +108,14 @@ class Portfolio:
         arms = [
             (self._arm(kind, ground, opens), weight, opens)
             for kind, (weight, opens) in lineup.items()
-            if kind in self._allowed
+            if self._fits(kind, ground)
         ]
         return Part(np.sort(columns), arms, share)
+
+    def _fits(self, kind: type[Arm], ground: Ground) -> bool:
+        if ground.integer is None or kind not in (QuasiNewton, SQP, ParabolicSteps):
+            return kind in self._allowed
+        return kind in self._allowed and bool((has_slope(ground) if kind is QuasiNewton else ~ground.integer).any())
 
     def _arm(self, kind: type[Arm], ground: Ground, opens: bool) -> Arm:
         budget = self._situation.task.budget

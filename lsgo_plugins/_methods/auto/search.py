@@ -53,7 +53,7 @@ class StagedSearch(Search):
         self.stage.observe(readings)
 
     def learn(self, trials: Proposal, costs: Array) -> None:
-        self.situation.nfev += len(costs)
+        self.situation.nfev += len(costs) - self.situation.recalled
         self.situation.precision.read(costs)
         with one_blas_thread():
             self.stage.learn(trials, costs)

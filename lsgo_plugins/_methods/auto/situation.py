@@ -18,6 +18,7 @@ class Situation:
     def __init__(self, task: Task) -> None:
         self.task, self.context, self.precision = task, Context(task), Precision()
         self.nfev = 0
+        self.recalled = 0  # of the costs that are being learned, how many came from memory
         self.workers = 0  # in an asynchronous run, how many points are out at a time
         self.is_constrained = task.polytope is not None  # by constraints that can be read one by one
         self.is_generous = task.budget is None or task.budget >= _GENEROUS * task.box.dim

@@ -63,7 +63,7 @@ class Turns(Stage):
     def take_in(self, arm: Arm, trials: Proposal, costs: Array, columns: Indices | None) -> None:
         before, account = self.situation.context.cost, self._accounts[arm.name]
         self.situation.offer(trials, costs, columns)
-        account["evaluations"] += len(costs)
+        account["evaluations"] += len(costs) - self.situation.recalled
         account["gain"] += (before - self.situation.context.cost) * bool(is_ordinary(before))
 
     def after_learning(self, evaluations: int) -> None:

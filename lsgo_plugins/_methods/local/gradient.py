@@ -5,7 +5,7 @@ import numpy as np
 from lsgo_plugins._operators.precision import Precision
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.costs import is_ordinary
-from lsgo_plugins._protocol.types import Array, Indices
+from lsgo_plugins._protocol.types import Array, Indices, Mask
 
 _CLEARANCE = 1e4  # steps are sized so that the second difference is this many round-offs, or fewer if those are large
 _FIRST_STEP, _LARGEST_STEP = 1e-8, 1e-3  # for values with all their digits
@@ -18,8 +18,8 @@ class Differences:
     cost, subtract the error that this curvature causes, and so are exact on quadratics too.
     """
 
-    def __init__(self, box: Box, precision: Precision) -> None:
-        self._box, self._precision = box, precision
+    def __init__(self, box: Box, precision: Precision, integer: Mask | None) -> None:
+        self._box, self._precision, self._integer = box, precision, integer
         self._steps: Array | None = None
         self.curvatures, self.has_curvatures = np.zeros(box.dim), False
         self.correction_share = 0.0  # of the last gradient, by length
@@ -44,6 +44,8 @@ class Differences:
             self._steps = np.maximum(self._steps, 100 * _FIRST_STEP)
         box, here = self._box.part(columns) if len(columns) < len(x) else self._box, x[columns]
         step = np.maximum(self._steps[columns] * box.width, np.spacing(np.abs(here)))
+        if self._integer is not None:
+            step = np.where(self._integer[columns], 1.0, step)
         step = np.where(here + step > box.high, -step, step)
         places = [here + step]
         if two_sided:

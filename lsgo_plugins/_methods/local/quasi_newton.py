@@ -22,6 +22,11 @@ _SHORT_MEMORY, _LONGEST_BOUNDED_MEMORY = 6, 60
 _VARIABLES_PER_LINE = 15  # so that the lines stay cheap beside the gradient
 _LONGEST_REST = 7  # gradients for which a variable that presses on its bound is not probed
 _STEPS_JUDGED = 12
+_FEWEST_LEVELS = 5  # of an integer, for a slope along it to mean anything
+
+
+def has_slope(ground: Ground) -> Mask:
+    return (ground.box.high - ground.box.low >= _FEWEST_LEVELS) | (True if ground.integer is None else ~ground.integer)
 
 
 class QuasiNewton(Arm):
@@ -32,7 +37,12 @@ class QuasiNewton(Arm):
     def __init__(self, ground: Ground, memory: int | None = None) -> None:
         super().__init__(ground)
         dim, self._memory = self.box.dim, memory
-        self._differences, self._hessian = Differences(self.box, ground.precision), InverseHessian(dim, memory)
+        self._is_binary = np.zeros(dim, dtype=bool) if ground.integer is None else ground.integer & ~has_slope(ground)
+        self._differences = Differences(self.box, ground.precision, ground.integer)
+        self._hessian = InverseHessian(dim, memory)
+        self._integers_rest = False  # once their steps have become too coarse for the other variables
+        margin = 0.0 if ground.integer is None else ground.integer / 2
+        self._low, self._high = self.box.low + margin, self.box.high - margin
         self._last: tuple[Array, Array] | None = None  # a point and its gradient
         self._gradient = np.zeros(dim)
         self._pressed, self._resting = np.zeros(dim, dtype=int), np.zeros(dim, dtype=int)
@@ -64,16 +74,20 @@ class QuasiNewton(Arm):
     def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
         self.x, self.cost, self.at_rest, self.quorum = x, cost, False, 1.0
         self.steps += 1
-        on_bound = (x <= self.box.low) | (x >= self.box.high)
+        on_bound = (x <= self._low) | (x >= self._high)
         self._resting = np.maximum(self._resting - 1, 0) * on_bound * (self._failures == 0)
-        self._probing = np.flatnonzero(self._resting == 0) if not self._resting.all() else np.arange(len(x))
+        self._held = self._is_binary
+        if (integer := self.ground.integer) is not None and self._integers_rest and not integer.all():
+            self._held = integer
+        awake = (self._resting == 0) & ~self._held
+        self._probing = np.flatnonzero(awake if awake.any() else ~self._held)
         self._columns, self._values = self._differences.probes(x, cost, self._probing, self._is_two_sided())
         self._probed = np.empty(0)
         self._lines: LineSearch | None = None
 
     def _is_two_sided(self) -> bool:
         differences, self._since_two_sided = self._differences, self._since_two_sided + 1
-        is_coarse = differences.is_coarse(self.cost)
+        is_coarse = differences.is_coarse(self.cost) or (self.ground.integer is not None and not self._integers_rest)
         matter = is_coarse or differences.correction_share > 1e-3 or self._favour[2:].sum() > self._favour[:2].sum()
         period = _TWO_SIDED_PERIOD if matter or not differences.has_curvatures else _LONG_TWO_SIDED_PERIOD
         is_due = self._since_two_sided >= period and self._memory is None
@@ -116,7 +130,7 @@ class QuasiNewton(Arm):
         x, box, probing, gradient = self.x, self.box, self._probing, self._gradient.copy()
         gradient[probing] = self._differences.gradient(x, self.cost, probing, self._values, self._probed)
         self._gradient, self.idle_share = gradient, float(np.mean(self._probed == self.cost))
-        blocked = ((x <= box.low) & (gradient >= 0)) | ((x >= box.high) & (gradient <= 0))
+        blocked = ((x <= self._low) & (gradient >= 0)) | ((x >= self._high) & (gradient <= 0)) | self._held
         self._pressed[probing] = ((self._pressed + 1) * blocked)[probing]
         self._resting[probing] = np.minimum(self._pressed[probing], _LONGEST_REST)
         if not ((gradient * ~blocked).any() and is_ordinary(self.cost)):
@@ -143,7 +157,7 @@ class QuasiNewton(Arm):
         chances = self._favour + self.rng.exponential(0.3, 4)
         curvatures = np.abs(self._differences.curvatures)
         scales = 1 / (curvatures + 0.03 * np.median(curvatures) + 1e-9 * curvatures.max())
-        room = (self.box.low - self.x) / self.box.width, (self.box.high - self.x) / self.box.width
+        room = (self._low - self.x) / self.box.width, (self._high - self.x) / self.box.width
         longest = min(_LONGEST_BOUNDED_MEMORY, 20 + 10_000 // dim)
         kinds, directions = [], []
         for kind in sorted(offered, key=lambda kind: -chances[kind])[:count]:
@@ -172,6 +186,7 @@ class QuasiNewton(Arm):
     def _fail(self) -> None:
         """Each failure in a row doubts one more thing: one-sided slopes, the memory, then the step sizes."""
         self.at_rest, self._failures, self._last = True, self._failures + 1, None
+        self._integers_rest |= self._failures > 1
         if self._failures == 2:
             self._hessian = InverseHessian(self.box.dim, self._memory)
         elif self._failures == 3:

@@ -37,7 +37,7 @@ class StrategyMethod(Method):
 class Restarts(Search):
     def __init__(self, task: Task, method: StrategyMethod) -> None:
         self.task, self.method, self.runs = task, method, 0
-        self._pop_size = float(method.pop_size or default_pop_size(task.box.dim))
+        self._pop_size = float(method.pop_size or default_pop_size(task.box.dim, task.integer))
         self._begin(task.known_x[0] if len(task.known_x) else None)
 
     def _begin(self, start: Array | None) -> None:

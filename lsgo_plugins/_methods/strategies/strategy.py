@@ -5,10 +5,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from lsgo_plugins._protocol.types import Array, Rng
+from lsgo_plugins._protocol.types import Array, Mask, Rng
 
 
-def default_pop_size(dim: int) -> int:
+def default_pop_size(dim: int, integer: Mask | None = None) -> int:
+    """Rounding acts like noise, so integers get the larger population that pycma gives them."""
+    if integer is not None and integer.any():
+        return 6 + int(3 * math.log(dim * integer.sum()))
     return 4 + int(3 * math.log(dim))
 
 
