@@ -25,7 +25,7 @@ class Precision:
     def read(self, costs: Array) -> None:
         if self._digits >= _FULL_DIGITS and not self._is_single:
             return
-        sample = costs[:: len(costs) // _VALUES_READ + 1]
+        sample = costs[:: math.ceil(len(costs) / _VALUES_READ)]
         for value in sample[is_ordinary(sample) & (np.abs(sample) > 1e-35)].tolist():
             mantissa, exponent = np.format_float_scientific(abs(value), trim="-").split("e")
             digits = len(mantissa.replace(".", ""))

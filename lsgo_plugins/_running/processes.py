@@ -73,8 +73,8 @@ def _call(argument: Any) -> Any:
 
 def _prepare(packed: bytes) -> None:
     global _function
-    if hasattr(os, "setsid"):
-        os.setsid()
+    if hasattr(os, "setpgid"):
+        os.setpgid(0, 0)  # a group to end with the worker; a session would also escape the user's `nice`
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     _function = cloudpickle.loads(packed)

@@ -10,7 +10,9 @@ from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.types import Array, Indices
 
-_SPREADS = np.array([1, 1, 1, 0.6, 0.3, 0.05])  # of the first points: many models work only away from their extremes
+_SPREADS = np.array(
+    [0.6, 0.6, 0.6, 0.5, 0.3, 0.05]
+)  # of the first points: many models work only away from their extremes
 _REPEATED = 2
 _SURVEYED = 7  # variables
 _FEWEST_TO_TRACE = 250  # evaluations per variable; finding who interacts with whom takes ten or twenty

@@ -24,7 +24,6 @@ from lsgo_plugins._protocol.costs import is_ordinary
 _FIRST_VERDICT = 9  # evaluations per variable before any evidence is trusted
 _FIRST_STEPS, _FIRST_STEPS_ON_A_TINY_BUDGET = 7, 2  # of the quasi-Newton search, which also serve to judge the surface
 _EASY_STEPS = 30  # until then, mutations on a smooth surface mostly take gains that a descent would get anyway
-_ROUGH = 0.62  # see QuasiNewton.roughness
 _SHORT_STRIDE = 0.02  # mutations that gain only by smaller moves than this are creeping along a ridge
 _STALLED = 2e-3  # of the cost, gained in the last third of the time
 _SHORTEST_BLOCK = 45  # evaluations per variable
@@ -52,7 +51,7 @@ class Plan:
     @property
     def is_rough(self) -> bool:
         slopes = self._arm(QuasiNewton) or self._arm(SQP)
-        return slopes is None or slopes.roughness > _ROUGH or self.is_flat
+        return slopes is None or slopes.finds_it_rough or self.is_flat
 
     @property
     def is_flat(self) -> bool:
@@ -136,9 +135,9 @@ class Plan:
 
     def _weigh_hops(self, has_stalled: bool) -> None:
         hops, slopes = self._arm(Hops), self._arm(QuasiNewton) or self._arm(SQP)
-        if self._stalled_since is None and (
-            has_stalled or (slopes is not None and slopes.converged and not self.is_rough)
-        ):
+        is_crawling = isinstance(slopes, QuasiNewton) and slopes.is_crawling and not self._situation.is_generous
+        is_at_a_minimum = slopes is not None and (slopes.converged or is_crawling) and not self.is_rough
+        if self._stalled_since is None and (has_stalled or is_at_a_minimum):
             self._stalled_since = self._situation.nfev
         if hops is None or self._stalled_since is None:
             return
@@ -154,9 +153,11 @@ class Plan:
         if self._block and situation.is_generous and since_the_last < self._block * (1 if wide.run_gain else 8):
             return False
         if self.is_rough:
-            is_creeping = not self._block and (mutations is None or mutations.stride < _SHORT_STRIDE)
-            return is_creeping or (has_stalled and (not self._block or since_the_last > self._block / 2))
-        if self._stalled_since is None:
-            return False
+            if self._block:
+                return has_stalled and since_the_last > self._block / 2
+            strides_on = mutations is not None and mutations.stride >= _SHORT_STRIDE
+            return has_stalled or not (strides_on and (self.is_flat or situation.task.integer is not None))
+        if self._stalled_since is None or (SQP in self._index and Hops in self._index):
+            return False  # under constraints, a population is no match for more descents
         patience = _SHARE_FOR_HOPS * (situation.nfev + situation.remaining) if Hops in self._index else 0
         return has_stalled and situation.nfev - max(self._stalled_since, self._block_ends) >= patience

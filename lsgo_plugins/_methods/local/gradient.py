@@ -21,6 +21,7 @@ class Differences:
     def __init__(self, box: Box, precision: Precision, integer: Mask | None) -> None:
         self._box, self._precision, self._integer = box, precision, integer
         self._steps: Array | None = None
+        self._was_coarse = False
         self.curvatures, self.has_curvatures = np.zeros(box.dim), False
         self.correction_share = 0.0  # of the last gradient, by length
 
@@ -37,9 +38,9 @@ class Differences:
 
     def probes(self, x: Array, cost: float, columns: Indices, two_sided: bool) -> tuple[Indices, Array]:
         """Which variable each probe moves, and to what value."""
-        if self._steps is None:
-            first = self._largest_step(cost) / 2 if self.is_coarse(cost) else _FIRST_STEP
-            self._steps = np.full(self._box.dim, first)
+        if self._steps is None or self.is_coarse(cost) > self._was_coarse:
+            self._was_coarse = self.is_coarse(cost)
+            self._steps = np.full(self._box.dim, self._largest_step(cost) / 2 if self._was_coarse else _FIRST_STEP)
         if two_sided and not self.has_curvatures:
             self._steps = np.maximum(self._steps, 100 * _FIRST_STEP)
         box, here = self._box.part(columns) if len(columns) < len(x) else self._box, x[columns]

@@ -51,11 +51,13 @@ class Hops(Arm):
         rng, box = self.rng, self.box
         if kick == "all a little":
             return box.clip(x + box.width * rng.normal(0, 10 ** rng.uniform(-1.4, -0.8), box.dim))
+        if kick == "all":
+            return box.from_unit(rng.uniform(0.2, 0.8, box.dim))
         anywhere = box.from_unit((box.to_unit(x) + rng.uniform(_SHORTEST_KICK, 1 - _SHORTEST_KICK, box.dim)) % 1)
         if kick == "neighbours":
             moved = (np.arange(box.dim) - rng.integers(box.dim)) % box.dim < max(3, box.dim // int(rng.integers(6, 40)))
         else:
-            moved = rng.permutation(box.dim) < {"a few": 2, "a tenth": box.dim // 10 + 1, "all": box.dim}[kick]
+            moved = rng.permutation(box.dim) < (2 if kick == "a few" else box.dim // 10 + 1)
         return np.where(moved, anywhere, x)
 
     def propose(self) -> Proposal:

@@ -10,6 +10,8 @@ from lsgo_plugins._protocol.types import Array
 _FIRST_LENGTHS = np.array([0.4, 1.0, 2.5])
 _MOST_ROUNDS = 7
 _MOST_AT_ONCE = 96
+_TOLERANCE = 0.01  # of the fall so far
+_GOLDEN = 0.38
 
 
 class LineSearch:
@@ -26,6 +28,7 @@ class LineSearch:
         self._is_grid, self._rounds = each >= 6, 0
         lengths = np.geomspace(0.15, 5, each) if self._is_grid else _FIRST_LENGTHS
         self._lines, self._next = np.tile(np.arange(len(directions)), len(lengths)), lengths.repeat(len(directions))
+        self._refinements, self._foreseen = int(np.clip(box.dim // 8, 1, 8)), np.inf
         self.quorum = 0.6 if self._is_grid else 1.0
 
     def propose(self) -> Proposal:
@@ -43,7 +46,15 @@ class LineSearch:
         order = lengths.argsort()
         self._lengths, self._costs = lengths, known = lengths[order], known[order]
         best = int(known.argmin())
-        if len(costs) == 1 or self._rounds == _MOST_ROUNDS or (self._is_grid and 0 < best < len(known) - 1):
+        if len(costs) == 1:
+            is_as_foreseen = not abs(costs[0] - self._foreseen) > _TOLERANCE * (known[0] - self.cost)
+            self._refinements = 0 if is_as_foreseen else self._refinements - 1
+        is_bracketed = 0 < best < len(known) - 1
+        if (
+            self._refinements == 0
+            or self._rounds >= _MOST_ROUNDS + self._refinements
+            or (self._is_grid and is_bracketed)
+        ):
             return True
         factors = np.geomspace(1.5, 64, 12) if self._is_grid else np.array([4.0, 16.0, 64.0])
         if best == 0:
@@ -51,7 +62,18 @@ class LineSearch:
         elif best == len(known) - 1:
             self._next = lengths[-1] * factors**0.8
         else:
-            vertex = parabola_vertex(lengths[best - 1 : best + 2], known[best - 1 : best + 2])
-            self._next = np.atleast_1d(np.nan_to_num(vertex, nan=lengths[best]))
+            self._next = np.array([self._next_length(lengths[best - 1 : best + 2], known[best - 1 : best + 2])])
         self._lines = np.full(len(self._next), self.chosen)
         return False
+
+    def _next_length(self, lengths: Array, costs: Array) -> float:
+        """The vertex, unless a steep far end keeps the bracket from closing."""
+        (left, middle, right), length = lengths, float(parabola_vertex(lengths, costs))
+        shorter, longer = sorted((left - middle, right - middle), key=abs)
+        if not left < length < right or (self._foreseen < np.inf and abs(longer) > 4 * abs(shorter)):
+            length = middle + _GOLDEN * longer
+        with np.errstate(all="ignore"):
+            slopes = np.diff(costs) / np.diff(lengths)
+            bend = (slopes[1] - slopes[0]) / (right - left)
+            self._foreseen = costs[0] + (length - left) * (slopes[0] + bend * (length - middle))
+        return length

@@ -22,6 +22,8 @@ _SHORT_MEMORY, _LONGEST_BOUNDED_MEMORY = 6, 60
 _VARIABLES_PER_LINE = 15  # so that the lines stay cheap beside the gradient
 _LONGEST_REST = 7  # gradients for which a variable that presses on its bound is not probed
 _STEPS_JUDGED = 12
+_SLOPE_AT_A_KINK, _UNLIKE_A_PARABOLA = 0.13, 0.7  # of the slope at the start of the line
+_CRAWL = 3e-4  # of the cost, gained in a step
 _FEWEST_LEVELS = 5  # of an integer, for a slope along it to mean anything
 
 
@@ -50,17 +52,24 @@ class QuasiNewton(Arm):
         self._stride = 0.1  # the length of the last move, in units of the box
         self._favour = np.zeros(4)  # for each kind of line, how often it has lately been the best
         self._left_at: Array = np.empty(0)
-        self.surprises: deque[float] = deque(maxlen=_STEPS_JUDGED)
+        self._surprises: deque[tuple[float, float]] = deque(maxlen=_STEPS_JUDGED)
         self._cost_before, self.steps = 0.0, 0
+        self._gains: deque[float] = deque(maxlen=2)  # of its last steps
         self.idle_share = 0.0  # of the variables, those that had no effect at the last point
 
     @property
-    def roughness(self) -> float:
-        """How unlike a parabola its last lines were, from 0 to 1.
+    def finds_it_rough(self) -> bool:
+        """At the lowest point of a smooth line no slope is left, but at a kink there is.
 
-        At the lowest point of a parabola no slope is left, and the fall is half of what the first slope promised.
+        On a parabola, the fall is also half of what the first slope promised.
         """
-        return float(np.median(self.surprises)) if len(self.surprises) > 2 else float(self.has_failed)
+        if len(self._surprises) < 3:
+            return self.has_failed
+        return bool((np.median(self._surprises, axis=0) > (_SLOPE_AT_A_KINK, _UNLIKE_A_PARABOLA)).any())
+
+    @property
+    def is_crawling(self) -> bool:
+        return len(self._gains) == 2 and max(self._gains) < _CRAWL * abs(self.cost)
 
     @property
     def has_failed(self) -> bool:
@@ -141,7 +150,7 @@ class QuasiNewton(Arm):
             self._hessian.update(step, (gradient - self._last[1]) * ((step != 0) | ~blocked))
             if np.array_equal(x, self._left_at) and (fall := step @ self._last[1]) < 0:
                 left, mean_fall = step @ gradient / fall, (self.cost - self._cost_before) / fall
-                self.surprises.append(min(abs(left) + abs(2 * mean_fall - 1 - left), 1.0))
+                self._surprises.append((abs(left), abs(left) + abs(2 * mean_fall - 1 - left)))
         self._last, self._cost_before = (x, gradient), self.cost
         self._kinds, directions = self._directions(gradient * ~blocked, blocked)
         self._lines = LineSearch(box, x, self.cost, directions, self.workers)
@@ -174,6 +183,7 @@ class QuasiNewton(Arm):
         return kinds, np.array(directions)
 
     def _end_step(self, lines: LineSearch) -> None:
+        self._gains.append(self.cost - lines.cost)
         if self.cost - lines.cost <= max(16 * EPSILON * abs(self.cost), self.ground.precision.at(self.cost) / 2):
             self._fail()
             return

@@ -41,9 +41,9 @@ class SQP(Arm):
         return None if self._stage == "start" else float(self._merits(self._here)[0])
 
     @property
-    def roughness(self) -> float:
-        """The share of its last steps that had to be cut very short."""
-        return float(np.mean(np.array(self._lengths_taken) <= 0.2)) if self._lengths_taken else 1.0
+    def finds_it_rough(self) -> bool:
+        """Whether most of its last steps had to be cut very short."""
+        return not self._lengths_taken or bool(np.mean(np.array(self._lengths_taken) <= 0.2) > 0.6)
 
     def wake(self) -> None:
         super().wake()
