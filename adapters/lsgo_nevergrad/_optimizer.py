@@ -1,19 +1,16 @@
 """The core's ask and tell behind nevergrad's."""
 
 import math
-import warnings
+import uuid
 from typing import Any
 
 import nevergrad as ng
 import numpy as np
 from nevergrad.optimization import base
-from nevergrad.parametrization.utils import float_penalty
 
 import lsgo_plugins
-from lsgo_nevergrad._parametrization import read_parametrization
-from lsgo_plugins._hosting import Dispenser, Facade, Method, check_size, read_real, to_costs
-
-_SLIP = "lsgo"  # in a candidate's _meta: its running number, id and point
+from lsgo_nevergrad._parametrization import cheap_violation, read_parametrization
+from lsgo_plugins._hosting import Array, Dispenser, Facade, Method, check_size, read_real, to_costs
 
 
 class Optimizer(Facade, base.Optimizer):
@@ -22,7 +19,7 @@ class Optimizer(Facade, base.Optimizer):
     Args:
         parametrization, budget, num_workers: As every nevergrad optimizer does.
         seed: By default drawn, at the first ask, from the parametrization's `random_state`.
-        search_radius: A variable that lacks a bound is searched within this many of its sigmas
+        search_radius: A variable that lacks a bound is first searched within this many of its sigmas
             around its initial value.
     """
 
@@ -50,9 +47,10 @@ class Optimizer(Facade, base.Optimizer):
         check_size(self.method, self.dimension)
         radius = read_real("search_radius", search_radius, 0, above=True)
         self._variables = read_parametrization(self.parametrization, radius)
+        self._slip = f"lsgo {uuid.uuid4()}"  # where a candidate's _meta has its id and point; a portfolio shares it
         self._running: Dispenser | None = None
         self._best: tuple[float, float, Any] = (math.inf, math.nan, None)  # cost, loss, and point or candidate
-        self._told: tuple[float, float] | None = None  # the true loss and violation, during a tell
+        self._told: tuple[float, Array | None] | None = None  # the true loss and the constraints' values, during a tell
         self._penalize_cheap_violations = True  # so that we hear of the points that `ask` rejects
         self._sent_warnings.add(ng.errors.LossTooLargeWarning)  # the search sees losses unclipped
 
@@ -68,7 +66,13 @@ class Optimizer(Facade, base.Optimizer):
             seed = int(self._rng.randint(2**31)) if self._seed is None else self._seed
             variables = self._variables
             core = lsgo_plugins.Optimizer(
-                self.method, variables.bounds, max_evals=self.budget, seed=seed, x0=variables.start
+                self.method,
+                variables.bounds,
+                max_evals=self.budget,
+                seed=seed,
+                x0=variables.start,
+                step=variables.step,
+                asynchronous=True,
             )
             self._running = Dispenser(core, self.num_workers)
         return self._running
@@ -80,16 +84,16 @@ class Optimizer(Facade, base.Optimizer):
 
     def _internal_ask_candidate(self) -> Any:
         slip = self._dispenser.next()
-        candidate = self._variables.decode(slip[2])
-        candidate._meta[_SLIP] = slip
+        candidate = self._variables.decode(slip[1])
+        candidate._meta[self._slip] = slip
         return candidate
 
     def tell(self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None) -> None:
         """As nevergrad's, but a violation ranks the point behind all feasible ones, in place of a penalty."""
         if np.size(loss) == 1 and np.asarray(loss).dtype.kind in "fiub":
             loss = float(np.ravel(loss)[0])
-        excess = 0.0 if constraint_violation is None else float(np.maximum(constraint_violation, 0.0).sum())
-        self._told = loss, math.inf if math.isnan(excess) else excess
+        margins = np.array([] if constraint_violation is None else constraint_violation, dtype=float).ravel()
+        self._told = loss, np.where(np.isnan(margins), np.inf, margins) if len(margins) else None
         try:
             super().tell(candidate, loss)
         finally:
@@ -97,36 +101,34 @@ class Optimizer(Facade, base.Optimizer):
         candidate.loss = loss
 
     def _update_archive_and_bests(self, candidate: Any, loss: float) -> None:
-        if loss < self.current_bests["minimum"].mean and not (self._told and self._told[1]):
+        if loss < self.current_bests["minimum"].mean and not self._told_violation():
             super()._update_archive_and_bests(candidate, loss)  # costly, and only its bests are of use
 
+    def _told_violation(self) -> float:
+        return 0.0 if self._told is None or self._told[1] is None else float(np.maximum(self._told[1], 0).sum())
+
     def _internal_tell_candidate(self, candidate: Any, loss: float) -> None:
-        value, violation = self._told or (math.inf, 0.0)  # `ask` rejected it
-        violation += sum(float_penalty(check(candidate.value)) for check in self.parametrization._constraint_checkers)
-        if slip := candidate._meta.pop(_SLIP, None):
-            number, ticket, x = slip
-            self._dispenser.report(number, ticket, x, value, violation)
-        else:
-            self._add_unasked(candidate, value, violation)
+        value, margins = self._told or (math.inf, None)  # `ask` rejected it
+        cheap = cheap_violation(candidate)
+        violation = cheap + self._told_violation()
+        if slip := candidate._meta.pop(self._slip, None):
+            ticket, x = slip
+            self._dispenser.report(ticket, x, value, cheap, margins)
+        elif np.isfinite(x := self._variables.encode(candidate)).all():
+            inside = np.clip(x, *self._variables.bounds.T)
+            self._dispenser.optimizer.add(inside, value, violations=violation)
         cost = to_costs(np.array([value]), np.array([violation]) if violation else None)[0]
         if self._told and cost < self._best[0]:
-            self._best = cost, value, slip[2] if slip else candidate
-
-    def _add_unasked(self, candidate: Any, value: float, violation: float) -> None:
-        x = self._variables.encode(candidate)
-        inside = np.clip(x, self._variables.bounds[:, 0], self._variables.bounds[:, 1])
-        if np.allclose(x, inside, rtol=0, atol=1e-9):  # it may lie beyond the search radius
-            self._dispenser.optimizer.add(inside, value, violations=violation)
+            self._best = cost, value, slip[1] if slip else candidate
 
     def recommend(self) -> Any:
-        """The best point told, with its true loss."""
+        """The best point told, with its true loss. Under noise, `Auto` gives its estimate instead."""
         _, loss, best = self._best
         if best is None:
             return super().recommend()
+        if math.isfinite((result := self._dispenser.optimizer.result()).get("standard_error", math.nan)):
+            loss, best = result.fun, result.x
         if isinstance(best, np.ndarray):
-            if (np.abs(best[self._variables.open_ended] - 0.5) > 0.49).any():
-                message = "The best point lies at the edge of the search_radius. Raise that, or give bounds."
-                warnings.warn(message, lsgo_plugins.FallbackWarning, stacklevel=2)
             best = self._variables.decode(best)
         best.loss = loss
         return best

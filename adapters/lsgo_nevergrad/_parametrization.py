@@ -1,4 +1,4 @@
-"""A nevergrad parametrization as a finite box, and back."""
+"""A nevergrad parametrization as a box, and back."""
 
 import warnings
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import nevergrad as ng
 import numpy as np
 from nevergrad.parametrization import _datalayers, transforms
+from nevergrad.parametrization.utils import float_penalty
 
 from lsgo_plugins._hosting import Array
 
@@ -13,13 +14,13 @@ from lsgo_plugins._hosting import Array
 class PlainArray:
     """An `Array` with both bounds and nothing else. Its values are set exactly, and quickly."""
 
-    start = None
+    step = None
 
     def __init__(self, parametrization: Any) -> None:
         self._parametrization, self._shape = parametrization, parametrization.value.shape
         ends = (np.broadcast_to(end, self._shape).ravel() for end in parametrization.bounds)
         self.bounds = np.column_stack(list(ends)).astype(float)
-        self.open_ended = np.zeros(len(self.bounds), dtype=bool)
+        self.start = np.clip(self.encode(parametrization), *self.bounds.T)
 
     def decode(self, x: Array) -> Any:
         candidate = self._parametrization.spawn_child()
@@ -50,12 +51,12 @@ class UnitCube:
     def __init__(self, parametrization: Any, radius: float) -> None:
         self._parametrization = parametrization
         self._normalizer = ng.p.helpers.Normalizer(parametrization, unbounded_transform=_Within(radius))
-        self.bounds = np.tile([0.0, 1.0], (parametrization.dimension, 1))
         leaves = ng.p.helpers.list_data(parametrization)
         is_open = [not _is_bounded(leaf) and not _is_choice(leaf) for leaf in leaves]
-        self.open_ended = np.repeat(is_open, [leaf.dimension for leaf in leaves])
-        # Without bounds, the initial value is all that the user has said about where to look.
-        self.start = np.clip(self.encode(parametrization), 0, 1) if self.open_ended.any() else None
+        open_ended = np.repeat(is_open, [leaf.dimension for leaf in leaves])
+        self.bounds = np.where(open_ended[:, None], [-np.inf, np.inf], [0.0, 1.0])
+        self.step = np.where(open_ended, 0.25, 1.0) if open_ended.any() else None  # the first points lie in the cube
+        self.start = np.clip(self.encode(parametrization), *self.bounds.T)
 
     def decode(self, x: Array) -> Any:
         candidate = self._parametrization.spawn_child()
@@ -82,3 +83,9 @@ def read_parametrization(parametrization: Any, radius: float) -> PlainArray | Un
         if all(type(layer).__name__ in ("Bound", "ArrayCasting") for layer in layers):
             return PlainArray(parametrization)
     return UnitCube(parametrization, radius)
+
+
+def cheap_violation(candidate: Any) -> float:
+    """Of the cheap constraints on a parameter, and on all those inside it."""
+    own = sum(float_penalty(check(candidate.value)) for check in candidate._constraint_checkers)
+    return own + sum(map(cheap_violation, getattr(candidate, "_content", {}).values()))

@@ -1,40 +1,17 @@
-"""What a study's storage says, read incrementally, and the few bytes that we add to it."""
+"""What a study's storage says, read incrementally."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from lsgo_optuna._space import SearchSpace
-from lsgo_plugins._hosting import natural_order
+from lsgo_optuna._claims import CLAIM_KEY, HEARD_KEY, Claim, Heard
+from lsgo_optuna._space import SettledSpace
+from lsgo_plugins._hosting import Array
 
-VERSION = 1
 PLAN_KEY = "lsgo:plan"
-CLAIM_KEY = "lsgo:claim"
-
-
-class Claim(NamedTuple):
-    """A trial's hold on one id of a plan's run.
-
-    A claim without a checksum gives the id up: its first holder is overdue, and it counts as failed.
-    """
-
-    plan: int
-    ticket: int
-    checksum: int | None
-
-    def __str__(self) -> str:
-        return f"{VERSION}:{self.plan:x}:{self.ticket:x}:{'' if self.checksum is None else f'{self.checksum:x}'}"
-
-    @staticmethod
-    def of(trial: FrozenTrial) -> "Claim | None":
-        try:
-            version, plan, ticket, checksum = trial.system_attrs[CLAIM_KEY].split(":")
-            claim = Claim(int(plan, 16), int(ticket, 16), int(checksum, 16) if checksum else None)
-        except (KeyError, ValueError, AttributeError):
-            return None
-        return claim if version == str(VERSION) else None
 
 
 class Ledger:
@@ -46,7 +23,7 @@ class Ledger:
         self.trials: list[FrozenTrial] = []
         self.finished: list[FrozenTrial] = []  # in the order in which they were seen to finish
         self.unfinished: list[FrozenTrial] = []
-        self.common_space: SearchSpace | None = None  # of all completed trials
+        self.settled = SettledSpace()
         self.best_with: dict[str, tuple[tuple[float, float], FrozenTrial]] = {}  # for each parameter
 
     def refresh(self) -> None:
@@ -63,8 +40,15 @@ class Ledger:
         """Violation and value. A pruned trial's last report is not comparable, so it is merely very bad."""
         if trial.state != TrialState.COMPLETE or trial.value is None:
             return (math.inf, math.inf) if trial.state == TrialState.PRUNED else (0.0, math.nan)
-        stored: Any = getattr(trial, "constraints", {}).values() or trial.system_attrs.get("constraints") or ()
-        return sum(math.inf if math.isnan(c) else max(c, 0.0) for c in stored), self._sign * trial.value
+        margins = self.margins(trial)
+        return 0.0 if margins is None else float(np.maximum(margins, 0).sum()), self._sign * trial.value
+
+    def margins(self, trial: FrozenTrial) -> Array | None:
+        named = getattr(trial, "constraints", {})
+        stored: Any = [named[name] for name in sorted(named)] or trial.system_attrs.get("constraints")
+        if trial.state != TrialState.COMPLETE or not stored:
+            return None
+        return np.where(np.isnan(stored), np.inf, stored)
 
     def stored_plan(self) -> str | None:
         return self.storage.get_study_system_attrs(self.study_id).get(PLAN_KEY)
@@ -75,12 +59,12 @@ class Ledger:
     def store_claim(self, trial: FrozenTrial, claim: Claim | None) -> None:
         self.storage.set_trial_system_attr(trial._trial_id, CLAIM_KEY, str(claim or ""))
 
+    def store_heard(self, trial: FrozenTrial, heard: Heard) -> None:
+        self.storage.set_trial_system_attr(trial._trial_id, HEARD_KEY, str(heard))
+
     def _note_completed(self, trial: FrozenTrial) -> None:
-        own, outcome = trial.distributions, self.outcome(trial)
-        if self.common_space is None:  # sorted, so that neighbouring variables stay neighbours on every storage
-            self.common_space = {name: own[name] for name in sorted(own, key=natural_order) if not own[name].single()}
-        elif any(own.get(name) != known for name, known in self.common_space.items()):
-            self.common_space = {name: known for name, known in self.common_space.items() if own.get(name) == known}
-        for name in own:
+        outcome = self.outcome(trial)
+        self.settled.note(trial)
+        for name in trial.distributions:
             if name not in self.best_with or outcome < self.best_with[name][0]:
                 self.best_with[name] = outcome, trial

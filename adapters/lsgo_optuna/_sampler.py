@@ -1,7 +1,7 @@
 """The sampler: it keeps a plan in the study, and lets each trial claim a point of that plan's run."""
 
 import dataclasses
-import heapq
+import itertools
 import json
 import math
 import threading
@@ -11,17 +11,28 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution, distribution_to_json
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from lsgo_optuna._ledger import VERSION, Ledger
+from lsgo_optuna._ledger import Ledger
 from lsgo_optuna._replay import Diverged, Replay
-from lsgo_optuna._space import SearchSpace, encoding_of
+from lsgo_optuna._space import Scope, SearchSpace, encoding_of
 from lsgo_plugins import FallbackWarning
-from lsgo_plugins._hosting import Facade, Space, describe, differences, fitted_to_budget, nearby, read_seed, read_whole
+from lsgo_plugins._hosting import (
+    Facade,
+    Space,
+    as_stored,
+    describe,
+    differences,
+    fitted_to_budget,
+    near,
+    read_seed,
+    read_whole,
+)
 
+_VERSION = 2
 _MOST_WARM_TRIALS = 100
 _SHARE_NEAR_THE_BEST = 0.7  # of the values for a conditional parameter
 
@@ -33,7 +44,7 @@ class Sampler(Facade, BaseSampler):
         seed: A study that is resumed or shared keeps the seed that it began with.
         max_evals: How many trials you mean to run. Grouping is fitted to it, and so is the population
             unless you give `pop_size`. More trials still get answers.
-        search_space: The distributions by name. By default those that all completed trials share,
+        search_space: The distributions by name. By default those that the completed trials share,
             so that the first trial is sampled at random.
         constraints_func: Gives a trial's constraints, feasible at 0 or below. From Optuna 5 on,
             `trial.set_constraint` works too.
@@ -70,21 +81,26 @@ class Sampler(Facade, BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> SearchSpace:
         with self._lock:
-            ledger = self._read(study)
-            space = (ledger.common_space or {}) if self._given_space is None else self._given_space
-            return {name: distribution for name, distribution in space.items() if not distribution.single()}
+            return self._own_space(self._read(study))
+
+    def _own_space(self, ledger: Ledger) -> SearchSpace:
+        space = ledger.settled.space if self._given_space is None else self._given_space
+        return {name: distribution for name, distribution in space.items() if not distribution.single()}
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: SearchSpace) -> dict[str, Any]:
         if not search_space:
             return {}
         with self._lock:
             ledger = self._read(study)
+            newest = ledger.settled.newest.params if ledger.settled.newest else {}
+            hidden = self._own_space(ledger).keys() - search_space.keys()
+            scope = Scope(search_space, {name: newest[name] for name in hidden if name in newest})
             try:
-                replay = self._current_replay(ledger, search_space, trial.number)
+                replay = self._current_replay(ledger, scope, trial.number)
                 return replay.encoding.decode(replay.point_for(trial))
             except Diverged:
                 _warn("its trials are not the points that its plan gives with these library versions")
-                replay = self._begin(ledger, search_space, trial.number)
+                replay = self._begin(ledger, scope, trial.number)
                 return replay.encoding.decode(replay.point_for(trial))
 
     def sample_independent(
@@ -97,7 +113,7 @@ class Sampler(Facade, BaseSampler):
             known = self._ledger_of(study).best_with.get(param_name)
         if known and rng.random() < _SHARE_NEAR_THE_BEST:
             best = encoding.encode(known[1].params)
-        return encoding.decode(nearby(Space(encoding.bounds, encoding.integrality), best, rng))[param_name]
+        return encoding.decode(near(Space(encoding.bounds, encoding.integrality), best, rng))[param_name]
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         if self._constraints_func is not None and state == TrialState.COMPLETE:
@@ -105,6 +121,11 @@ class Sampler(Facade, BaseSampler):
             if any(map(math.isnan, constraints)):
                 raise ValueError(f"constraints_func gave NaN for trial {trial.number}. Give inf for a failure.")
             study._storage.set_trial_system_attr(trial._trial_id, "constraints", constraints)
+        with self._lock:
+            if self._replay is not None:
+                self._read(study)
+            if self._replay is not None:  # unless that was another study's
+                self._replay.finish(trial)
 
     def _ledger_of(self, study: Study) -> Ledger:
         if len(study.directions) > 1:
@@ -122,58 +143,61 @@ class Sampler(Facade, BaseSampler):
         ledger.refresh()
         return ledger
 
-    def _current_replay(self, ledger: Ledger, space: SearchSpace, number: int) -> Replay:
+    def _current_replay(self, ledger: Ledger, scope: Scope, number: int) -> Replay:
         stored = ledger.stored_plan()
-        if self._replay is not None and self._replay.stored == stored and self._replay.space == space:
+        if self._replay is not None and self._replay.stored == stored and self._replay.scope == scope:
             return self._replay
         if stored is None:
-            return self._begin(ledger, space, number, replaces=False)
+            return self._begin(ledger, scope, number, replaces=False)
         try:
             plan = json.loads(stored)
-            problems = [] if plan["version"] == VERSION else [f"its format version is {plan['version']}"]
-            problems = problems or differences(plan["settings"], json.loads(json.dumps(describe(self.method))))
-            if not problems and plan["space"] == _fingerprint(space):
+            problems = [] if plan["version"] in (1, _VERSION) else [f"its format version is {plan['version']}"]
+            settings = describe(as_stored(self.method, plan.get("settings")))
+            problems = problems or differences(plan["settings"], json.loads(json.dumps(settings)))
+            if not problems and plan["space"] == scope.fingerprint():
                 ledger.refresh()  # the plan may start from trials that finished a moment ago
-                return self._adopt(ledger, stored, space)
+                return self._adopt(ledger, stored, scope)
         except (ValueError, KeyError, TypeError):
             problems = ["its plan is damaged"]
         if problems:  # a space that has merely changed is no cause for a warning
             _warn("; ".join(problems))
-        return self._begin(ledger, space, number)
+        return self._begin(ledger, scope, number)
 
-    def _begin(self, ledger: Ledger, space: SearchSpace, number: int, *, replaces: bool = True) -> Replay:
-        """Store a new plan, which starts from the best trials so far."""
-        encoding = encoding_of(space)
-        completed = (trial for trial in ledger.finished if trial.state == TrialState.COMPLETE)
-        best = heapq.nsmallest(_MOST_WARM_TRIALS, completed, key=lambda trial: (ledger.outcome(trial), trial.number))
-        warm = [trial.number for trial in best if encoding.encode(trial.params) is not None]
-        is_first = not warm and not replaces  # processes that start together then store the very same plan
+    def _begin(self, ledger: Ledger, scope: Scope, number: int, *, replaces: bool = True) -> Replay:
+        """Store a new plan, which starts from the best trials of this problem, and tries the best of another again."""
+        space, encoding = scope.space, encoding_of(scope.space)
+        completed = [trial for trial in ledger.finished if trial.state == TrialState.COMPLETE]
+        completed.sort(key=lambda trial: (ledger.outcome(trial), trial.number))
+        own = (trial.number for trial in completed if scope.covers(trial) and encoding.encode(trial.params) is not None)
+        warm = list(itertools.islice(own, _MOST_WARM_TRIALS))
+        retry = [trial.number for trial in completed[:1] if trial.number not in warm]
+        is_first = not completed and not replaces  # processes that start together then store the very same plan
         fitted = fitted_to_budget(self.method, len(space), self._max_evals) if self._fits_population else self.method
         plan = {
-            "version": VERSION,
+            "version": _VERSION,
             "settings": describe(self.method),
             "pop_size": getattr(fitted, "pop_size", None),
             # A later plan with the first one's seed would draw its points all over again.
             "seed": self._seed if is_first else read_seed(np.random.default_rng([self._seed, number])),
             "budget": self._max_evals if is_first else max(self._max_evals - number, self._max_evals // 4, 1),
             "variables": list(space),
-            "space": _fingerprint(space),
+            "space": scope.fingerprint(),
             "warm_start": warm,
+            "retry": retry,
+            "since": 0 if is_first else min([number, *(trial.number for trial in ledger.unfinished)]),
         }
         stored = json.dumps(plan, separators=(",", ":"))
         ledger.store_plan(stored)
-        return self._adopt(ledger, stored, space)
+        return self._adopt(ledger, stored, scope)
 
-    def _adopt(self, ledger: Ledger, stored: str, space: SearchSpace) -> Replay:
-        plan, method = json.loads(stored), self.method
+    def _adopt(self, ledger: Ledger, stored: str, scope: Scope) -> Replay:
+        plan = json.loads(stored)
+        method = as_stored(self.method, plan["settings"])
         if plan["pop_size"] is not None:
             method = dataclasses.replace(method, **{"pop_size": plan["pop_size"]})
-        self._replay = Replay(ledger, stored, method, {name: space[name] for name in plan["variables"]})
+        ordered = {name: scope.space[name] for name in plan["variables"]}
+        self._replay = Replay(ledger, stored, method, scope._replace(space=ordered))
         return self._replay
-
-
-def _fingerprint(space: SearchSpace) -> int:
-    return zlib.crc32(json.dumps(sorted((name, distribution_to_json(d)) for name, d in space.items())).encode())
 
 
 def _warn(reason: str) -> None:

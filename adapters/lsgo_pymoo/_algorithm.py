@@ -1,16 +1,20 @@
 """The core's ask and tell inside pymoo's life cycle."""
 
+import copy
 import dataclasses
 import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from pymoo.constraints.adaptive import AdaptiveConstraintHandling
 from pymoo.core.algorithm import Algorithm as PymooAlgorithm
+from pymoo.core.callback import Callback
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.initialization import Initialization
 from pymoo.core.population import Population
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.util.display.display import Display
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from lsgo_plugins import Batch, Optimizer
@@ -21,12 +25,16 @@ from lsgo_plugins._hosting import (
     Indices,
     default_budget,
     generation_size,
+    is_grouping,
     read_values,
     to_costs,
 )
-from lsgo_pymoo._individuals import TICKET, Evaluated, total_violations, unevaluated
-from lsgo_pymoo._termination import limit_of
+from lsgo_pymoo._individuals import TICKET, Evaluated, margins_of, total_violations, unevaluated
+from lsgo_pymoo._settings import Settings
+from lsgo_pymoo._termination import limit_of, update_limits_only
 from lsgo_pymoo._variables import read_variables
+
+_FINDINGS = ("history", "grouping", "searches", "diagnosis", "standard_error")
 
 
 class Algorithm(Facade, PymooAlgorithm):
@@ -34,7 +42,7 @@ class Algorithm(Facade, PymooAlgorithm):
 
     Args:
         sampling: Where to start: points, a pymoo `Sampling`, or a `Population`, whose evaluated
-            members cost no further evaluations.
+            members cost no further evaluations. A problem without bounds needs it.
         repair: A pymoo `Repair`, applied to every point before it is evaluated.
         termination: By default 3000 evaluations per variable, and at least 30,000.
 
@@ -75,12 +83,21 @@ class Algorithm(Facade, PymooAlgorithm):
             evaluator=evaluator,
             archive=archive,
         )
+        self._settings = Settings(self.method)
+        for name, variable in self._settings.variables:
+            self.__dict__.setdefault(name, variable)
 
     def setup(self, problem: Any, verbose: bool = False, **options: Any) -> "Algorithm":
         if problem.n_obj != 1:
             raise ValueError(
                 f"{type(self).__name__} minimizes one objective, but the problem has n_obj = {problem.n_obj}."
             )
+        if isinstance(self, AdaptiveConstraintHandling):
+            raise TypeError(
+                "Our methods rank each point once, so they cannot follow a constraint tolerance that changes. "
+                "Leave this wrapper out, since they handle G and H themselves, or use ConstraintsAsPenalty."
+            )
+        self.method = self._settings.applied_to(self.method)
         for field in dataclasses.fields(self.method):
             if field.name in options:
                 raise TypeError(f"{field.name} is a setting: give it to {type(self).__name__}(...), not to minimize.")
@@ -91,20 +108,34 @@ class Algorithm(Facade, PymooAlgorithm):
 
     def _setup(self, problem: Any, **options: Any) -> None:
         self._variables = read_variables(problem)
-        self._buffer = np.empty((0, 0))
+        self._buffers = [np.empty((0, 0)), np.empty((0, 0))]
         self._best: Any = None
         self._best_cost, self._uncounted, self._idle_tells, self._n_asked = math.inf, 0, 0, 0
-        known, fresh = self._initial_points()
+        self._begin(*self._initial_points())
+
+    def _begin(self, known: Population, fresh: Population) -> None:
         budget, generations = (limit_of(self.termination, name) for name in ("n_max_evals", "n_max_gen"))
-        self._optimizer = Optimizer(
+        is_open = not np.isfinite(self._variables.bounds).all()
+        if is_open and not len(fresh) + len(known):
+            raise ValueError("The problem's bounds are missing: give it finite xl and xu, or a start as sampling=.")
+        starts = fresh if len(fresh) or not is_open else known[:1]
+        self._running: Optimizer | None = Optimizer(
             self.method,
             self._variables.bounds,
             max_evals=budget or (generations and generations * self.pop_size),
             seed=self.seed,
-            x0=self._variables.encode(fresh.get("X")) if len(fresh) else None,
+            x0=self._variables.encode(starts.get("X")) if len(starts) else None,
             integrality=self._variables.integrality,
         )
         self._absorb(known)
+
+    @property
+    def _optimizer(self) -> Optimizer:
+        if self._running is None:  # an entry of the history, which goes on from its population
+            self._n_asked = 0
+            self._begin(self.pop, Population())
+        assert self._running is not None
+        return self._running
 
     def _initial_points(self) -> tuple[Population, Population]:
         if self.sampling is None:
@@ -149,38 +180,42 @@ class Algorithm(Facade, PymooAlgorithm):
         if not (self.is_initialized and stock and self.repair is None):
             super().next()
             return
-        batch, wanted = self._ask(), ["F", "G", "H"]
+        batch, wanted = self._ask(), self.evaluator.evaluate_values_of
         points, given = self._variables.decode(self._kept_copy(batch.x)), self._variables.decode(batch.x)
         out = self.problem.evaluate(given, return_values_of=wanted, return_as_dictionary=True, algorithm=self)
         self.evaluator.n_eval += len(batch)
         self.off = evaluated = Evaluated(points, out, self.n_iter)
-        values, violations = out["F"][:, 0], total_violations(out["G"], out["H"])
+        self._buffers.reverse()
+        values, margins = out["F"][:, 0], margins_of(out.get("G"), out.get("H"))
         altered = self._variables.encode(out["X"]) if "X" in out else None
-        self._optimizer.tell(batch.ids, values, violations=violations, x=altered)
-        self._note_best(evaluated, values, violations)
+        self._optimizer.tell(batch.ids, values, constraints=margins, x=altered)
+        self._note_best(evaluated, values, total_violations(margins))
         if self._ends_generation(len(batch)):
             self._post_advance()
         if self.termination.has_terminated():
             self.finalize()
 
     def _kept_copy(self, x: Array) -> Array:
-        """Since the objective may write into `x`. Valid until the next batch: a fresh array costs page faults."""
-        if len(self._buffer) < len(x):
-            self._buffer = np.empty_like(x)
-        self._buffer[: len(x)] = x
-        return self._buffer[: len(x)]
+        """Since the objective may write into `x`. A fresh array costs page faults, so two take turns with `off`."""
+        if len(self._buffers[0]) < len(x):
+            self._buffers[0] = np.empty_like(x)
+        self._buffers[0][: len(x)] = x
+        return self._buffers[0][: len(x)]
 
     def _absorb(self, members: Population) -> None:
         if not len(members):
             return
         points, values, inequalities, equalities = members.get("X", "F", "G", "H")
         values = read_values(values, len(members), "F of the told individuals")
-        x, violations = self._variables.encode(points), total_violations(inequalities, equalities)
+        x, margins = self._variables.encode(points), margins_of(inequalities, equalities)
+        violations = total_violations(margins)
         excess = np.zeros(len(x)) if violations is None else violations
         ids = self._ids_of(members, x)
         asked = ids >= 0
         self._optimizer.add(x[~asked], values[~asked], violations=excess[~asked])
-        self._optimizer.tell(ids[asked], values[asked], violations=excess[asked], x=x[asked])
+        self._optimizer.tell(
+            ids[asked], values[asked], constraints=None if margins is None else margins[asked], x=x[asked]
+        )
         self._note_best(members, values, violations)
 
     def _ids_of(self, members: Population, x: Array) -> Indices:
@@ -204,6 +239,7 @@ class Algorithm(Facade, PymooAlgorithm):
         if self._best_in_batch:
             self._best, self._best_cost = members[best], costs[best]
             self._best.F = values[best : best + 1].copy()  # a user may have set a bare number
+        self._set_optimum()
 
     def _ends_generation(self, evaluations: int) -> bool:
         """Batches of a few points count as one generation together."""
@@ -215,6 +251,27 @@ class Algorithm(Facade, PymooAlgorithm):
 
     def _set_optimum(self) -> None:
         self.opt = Population([] if self._best is None else [self._best])
+
+    def _post_advance(self) -> None:
+        self._set_optimum()
+        if is_grouping(self._optimizer):
+            update_limits_only(self.termination, self)
+        else:
+            self.termination.update(self)
+        self.display(self)
+        if self.save_history:
+            self.history.append(self._snapshot())
+        self.callback(self)
+        self.n_iter += 1
+
+    def _snapshot(self) -> "Algorithm":
+        """All but the search, which is many times larger than a generation. The problem is shared."""
+        left_out = (self.history, self.callback, self.display, self._running)
+        memo = {id(part): None for part in left_out} | {id(self.problem): self.problem}
+        memo[id(self._buffers)] = [np.empty((0, 0)), np.empty((0, 0))]
+        snapshot = copy.deepcopy(self, memo)
+        snapshot.history, snapshot.callback, snapshot.display = [], Callback(), Display()
+        return snapshot
 
     @property
     def pop_size(self) -> int:
@@ -249,5 +306,8 @@ class Algorithm(Facade, PymooAlgorithm):
         result, own = super().result(), self._optimizer.result()
         result.success = own.success
         result.message = "The termination was met." if own.success and not self.has_next() else own.message
-        result.data.update({key: own[key] for key in ("history", "grouping", "searches") if key in own})
+        result.data.update({key: own[key] for key in _FINDINGS if key in own})
+        if math.isfinite(own.get("standard_error", math.nan)):  # under noise, the best value told was mere luck
+            result.X, result.F = self._variables.decode(own.x[None])[0], np.array([own.fun])
+            result.opt = Population.new(X=[result.X], F=[result.F])
         return result

@@ -17,13 +17,21 @@ def unevaluated(ids: Indices, points: Any) -> Population:
     return Population([Individual(config, X=x.copy(), **{TICKET: ticket}) for ticket, x in zip(ids.tolist(), points)])
 
 
-def total_violations(inequalities: Array, equalities: Array) -> Array | None:
-    """pymoo's CV for all rows at once."""
-    if not inequalities.size + equalities.size:
+def margins_of(inequalities: Array | None, equalities: Array | None) -> Array | None:
+    """G and both sides of H, as values that hold at 0 or below."""
+    parts = [] if inequalities is None else [inequalities]
+    if equalities is not None:
+        parts += [equalities - EQUALITY_TOLERANCE, -equalities - EQUALITY_TOLERANCE]
+    if not any(part.size for part in parts):
         return None
-    excess = np.hstack([inequalities, np.abs(equalities) - EQUALITY_TOLERANCE])
+    margins = np.column_stack([part for part in parts if part.size]).astype(float)
+    return np.where(np.isnan(margins), np.inf, margins)
+
+
+def total_violations(margins: Array | None) -> Array | None:
+    """pymoo's CV for all rows at once."""
     with np.errstate(over="ignore"):
-        return np.where(np.isnan(excess), np.inf, np.maximum(excess, 0)).sum(axis=1)
+        return None if margins is None else np.maximum(margins, 0).sum(axis=1)
 
 
 @dataclass

@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 from pymoo.core.termination import TerminateIfAll
+from pymoo.termination.default import DefaultTermination
+from pymoo.termination.robust import RobustTermination
 
 
 def limit_of(termination: Any, attribute: str) -> int | None:
@@ -16,3 +18,11 @@ def limit_of(termination: Any, attribute: str) -> int | None:
     if isinstance(termination, TerminateIfAll):
         return max(limits) if limits and len(limits) == len(members) else None
     return min(limits, default=None)
+
+
+def update_limits_only(termination: Any, algorithm: Any) -> None:
+    """Criteria that wait for progress do not see this generation."""
+    if isinstance(termination, DefaultTermination) and not termination.force_termination:
+        termination.perc = max(limit.update(algorithm) for limit in (termination.max_gen, termination.max_evals))
+    elif not isinstance(termination, RobustTermination) or termination.force_termination:
+        termination.update(algorithm)

@@ -18,8 +18,9 @@ class ArrayVariables:
             low, high = (
                 np.full(problem.n_var, end) if given is None else given for end, given in enumerate((low, high))
             )
-        if low is None or high is None:
-            raise ValueError("The problem's bounds are missing: give it finite xl and xu for every variable.")
+        low, high = (
+            np.full(problem.n_var, far) if end is None else end for end, far in ((low, -np.inf), (high, np.inf))
+        )
         if np.shape(low) != (problem.n_var,) or np.shape(high) != (problem.n_var,):
             raise ValueError(f"The bounds xl and xu must each have n_var = {problem.n_var} entries.")
         self.bounds = np.column_stack([low, high])
@@ -28,7 +29,8 @@ class ArrayVariables:
         return x.astype(self._dtype, copy=False)
 
     def encode(self, points: Any) -> Array:
-        return np.array(points, dtype=float)
+        x = np.array(points, dtype=float)
+        return np.rint(x) + 0.0 if self.integrality else x
 
 
 class MixedVariables:

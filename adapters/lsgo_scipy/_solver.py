@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from lsgo_plugins import StopOnStagnation, minimize
 from lsgo_plugins._hosting import (
+    INTERRUPTED,
     Array,
     Method,
     Space,
@@ -19,6 +21,7 @@ from lsgo_plugins._hosting import (
     read_seed,
     read_whole,
     signature_with_settings,
+    stored_seed,
     unknown,
 )
 
@@ -31,7 +34,7 @@ class Solver:
 
     Args:
         max_evals: The exact budget, also spelled `maxfev`. By default 3000 per variable, at least 30,000.
-        maxiter: The most batches to evaluate.
+        maxiter: The most batches to evaluate after `x0`. Reaching it is no success, as in SciPy's own methods.
         seed: Also spelled `rng`.
         tol: Stop when 200 evaluations per variable (at least 5000) gain no more than this.
         init: More points to start from, or "latinhypercube", "sobol", "halton" or "random".
@@ -39,7 +42,8 @@ class Solver:
         vectorized: As in `differential_evolution`, `fun` then gets shape (D, S): columns are points.
             `nfev` still counts points.
         disp: Whether to show a progress bar.
-        workers, integrality, max_time, checkpoint: As for `lsgo_plugins.minimize`.
+        workers, integrality, max_time, checkpoint, step, log_scale, asynchronous, timeout, journal: As for
+            `lsgo_plugins.minimize`.
     """
 
     def __init__(self, method: type[Method]) -> None:
@@ -77,23 +81,32 @@ class Solver:
         integrality: Any = None,
         max_time: float | None = None,
         checkpoint: Any = None,
+        step: Any = None,
+        log_scale: Any = None,
+        asynchronous: bool = False,
+        timeout: float | None = None,
+        journal: Any = None,
         **settings: Any,
     ) -> OptimizeResult:
         if callable(jac) or hess is not None or hessp is not None:
             warnings.warn(f"Method {self.__name__} does not use derivatives.", RuntimeWarning, stacklevel=3)
         method = self._method(**self._known(settings))
-        space = Space(_for_each_variable(bounds, np.size(x0)), integrality)
+        bounds = _for_each_variable(bounds, np.size(x0))
+        start = Space(bounds, integrality, step=1.0).nearest(x0, "x0")  # as L-BFGS-B does, and basinhopping needs
+        if f0 is not None and not np.array_equal(start.ravel(), np.ravel(x0)) and integrality is None:
+            raise ValueError("x0 lies outside the bounds, so f0 is the value of no allowed point. Leave out f0.")
+        space = Space(bounds, integrality, x0=start, step=step, log_scale=log_scale)
         seed = _one_of("seed", seed, "rng", rng)
         seed = int(seed.randint(2**31)) if isinstance(seed, np.random.RandomState) else seed
-        starts = space.read_points(x0, "x0", inside=False)
-        starts[:, space.integer] = np.rint(starts[:, space.integer])  # as differential_evolution does
-        starts = np.vstack([starts, _initial_points(init, space, generation_size(method), seed)])
+        if seed is None:
+            seed = read_seed(stored_seed(checkpoint))  # `init` must draw the same points again
+        starts = np.vstack([start, _initial_points(init, space, generation_size(method), seed)])
 
-        user = _UserCallback(callback)
+        user = _UserCallback(callback, uncounted=int(f0 is None))  # x0 is a batch of its own
         callbacks: list[Any] = [user] if callback else []
+        batches = math.inf if maxiter is None else read_whole("maxiter", maxiter, 1)
         if maxiter is not None:
-            batches = read_whole("maxiter", maxiter, 1)
-            callbacks.append(_named("maxiter", lambda result: result.nit > batches))  # x0 is a batch of its own
+            callbacks.append(lambda result: user.iterations(result) >= batches)
         if tol is not None:
             callbacks.append(StopOnStagnation(max(5000, 200 * space.dim), tol))
         result = minimize(
@@ -113,7 +126,19 @@ class Solver:
             max_time=max_time,
             progress=disp,
             checkpoint=checkpoint,
+            step=step,
+            log_scale=log_scale,
+            asynchronous=asynchronous,
+            timeout=timeout,
+            journal=journal,
         )
+        result.nit = user.iterations(result)
+        if result.message == INTERRUPTED:  # an outer loop, such as basinhopping's, must end too
+            interrupt = KeyboardInterrupt()
+            interrupt.partial_result = result  # type: ignore[attr-defined]
+            raise interrupt
+        if result.success and result.nit >= batches:
+            result.update(success=False, message="Maximum number of iterations has been exceeded.")
         result.update(status=0 if result.success else 1, maxcv=result.constr_violation)
         if user.stopped:
             result.update(success=False, status=_STOPPED_BY_CALLBACK, message="`callback` raised `StopIteration`.")
@@ -129,14 +154,18 @@ class Solver:
 class _UserCallback:
     """scipy's two forms: `callback(intermediate_result)`, told by the name of its parameter, and `callback(x)`."""
 
-    def __init__(self, callback: Any) -> None:
-        self._callback, self.stopped = callback, False
+    def __init__(self, callback: Any, uncounted: int) -> None:
+        self._callback, self._uncounted, self.stopped = callback, uncounted, False
         try:
             self._wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
         except (TypeError, ValueError):
             self._wants_result = False
 
+    def iterations(self, result: OptimizeResult) -> int:
+        return max(result.nit - self._uncounted, 0)
+
     def __call__(self, result: OptimizeResult) -> bool:
+        result = OptimizeResult(result, nit=self.iterations(result))
         try:
             answer = (
                 self._callback(intermediate_result=result) if self._wants_result else self._callback(result.x.copy())
@@ -147,11 +176,6 @@ class _UserCallback:
         return self.stopped
 
 
-def _named(name: str, function: Any) -> Any:
-    function.__name__ = name
-    return function
-
-
 def _one_of(name: str, value: Any, alias: str, other: Any) -> Any:
     if value is not None and other is not None:
         raise ValueError(f"{name} and {alias} are the same option: give only one.")
@@ -160,6 +184,8 @@ def _one_of(name: str, value: Any, alias: str, other: Any) -> Any:
 
 def _for_each_variable(bounds: Any, dim: int) -> Any:
     """scipy lets one pair of bounds stand for all variables."""
+    if bounds is None:
+        return [(None, None)] * dim
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
         return [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * dim
     return list(bounds) * dim if isinstance(bounds, list | tuple) and len(bounds) == 1 else bounds

@@ -135,6 +135,10 @@ class Space:
             )
         return x
 
+    def nearest(self, points: ArrayLike, name: str) -> Array:
+        x = np.clip(self.read_points(points, name, inside=False), self.low, self.high)
+        return np.where(self.integer, np.rint(x), x)
+
     def allows(self, x: Array) -> Mask:
         return (x >= self.low) & (x <= self.high) & np.isfinite(x) & (~self.integer | (x == np.rint(x)))
 

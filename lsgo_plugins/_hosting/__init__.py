@@ -6,14 +6,17 @@ from lsgo_plugins._driver.space import Space, read_bounds
 from lsgo_plugins._driver.values import read_values
 from lsgo_plugins._hosting.encoding import Category, Encoding, Number
 from lsgo_plugins._hosting.facade import Facade, docstring, method_type, require_host, signature_with_settings, wrapped
-from lsgo_plugins._hosting.fitting import check_size, fitted_to_budget, generation_size
-from lsgo_plugins._hosting.waiting import MOST_REISSUES, Dispenser, Fillers, is_overdue, nearby
+from lsgo_plugins._hosting.fitting import check_size, fitted_to_budget, generation_size, is_grouping, ranges_of
+from lsgo_plugins._hosting.replica import Replica
+from lsgo_plugins._hosting.waiting import MOST_REISSUES, Dispenser, is_overdue, near, tell_one
 from lsgo_plugins._protocol.catalog import method_class
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.names import natural_order, normalize, unknown
-from lsgo_plugins._protocol.settings import Method, describe, differences, read_real, read_whole
+from lsgo_plugins._protocol.settings import Method, as_stored, describe, differences, read_real, read_whole
 from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
+from lsgo_plugins._running.checkpoint import stored_seed
 from lsgo_plugins._running.files import write_atomically
+from lsgo_plugins._running.loop import INTERRUPTED
 from lsgo_plugins._running.plot import drawable, plain_text, scale_values
 from lsgo_plugins._running.processes import Worker, pack
 from lsgo_plugins._running.progress import progress_bars
@@ -22,20 +25,22 @@ from lsgo_plugins._running.text import read_text
 
 __all__ = [
     "EQUALITY_TOLERANCE",
+    "INTERRUPTED",
     "MOST_REISSUES",
     "Array",
     "Category",
     "Dispenser",
     "Encoding",
     "Facade",
-    "Fillers",
     "Indices",
     "Mask",
     "Method",
     "Number",
+    "Replica",
     "Rng",
     "Space",
     "Worker",
+    "as_stored",
     "check_size",
     "checksum",
     "default_budget",
@@ -45,15 +50,17 @@ __all__ = [
     "drawable",
     "fitted_to_budget",
     "generation_size",
+    "is_grouping",
     "is_overdue",
     "method_class",
     "method_type",
     "natural_order",
-    "nearby",
+    "near",
     "normalize",
     "pack",
     "plain_text",
     "progress_bars",
+    "ranges_of",
     "read_bounds",
     "read_constraints",
     "read_real",
@@ -64,6 +71,8 @@ __all__ = [
     "require_host",
     "scale_values",
     "signature_with_settings",
+    "stored_seed",
+    "tell_one",
     "to_costs",
     "unknown",
     "wrapped",

@@ -71,5 +71,14 @@ class Encoding:
 
     def encode(self, values: Mapping[str, Any]) -> Array | None:
         """None if a value is missing or outside its range."""
-        x = np.array([v.encode(values[name]) if name in values else np.nan for name, v in self.variables.items()])
+        x = self._codes(values)
         return x if ((x >= self.bounds[:, 0]) & (x <= self.bounds[:, 1])).all() else None
+
+    def nearest(self, values: Mapping[str, Any]) -> Array:
+        """A missing value is put in the middle of its range."""
+        x = self._codes(values)
+        x = np.clip(np.where(np.isnan(x), self.bounds.mean(axis=1), x), *self.bounds.T)
+        return np.where(self.integrality, np.rint(x), x)
+
+    def _codes(self, values: Mapping[str, Any]) -> Array:
+        return np.array([v.encode(values[name]) if name in values else np.nan for name, v in self.variables.items()])

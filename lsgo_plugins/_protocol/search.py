@@ -116,6 +116,10 @@ class Search(ABC):
     def take_over(self, previous: "Search") -> None:  # noqa: B027
         """Begin a cooperative turn, after `previous` has had one on another group."""
 
+    def is_grouping(self) -> bool:
+        """Whether its points are probes of the structure, among which no progress is to be expected."""
+        return False
+
     def findings(self) -> dict[str, Any]:
         """Entries for the result."""
         return {}

@@ -15,9 +15,9 @@ from lsgo_plugins._protocol.names import unknown
 from lsgo_plugins._protocol.search import Search, Task
 
 
-def setting(default: Any, read: Callable[[str, Any], Any]) -> Any:
+def setting(default: Any, read: Callable[[str, Any], Any], **hints: Any) -> Any:
     """A field that `read(name, value)` checks and converts. None passes if it is the default."""
-    return dataclasses.field(default=default, metadata={"read": read})
+    return dataclasses.field(default=default, metadata={"read": read, **hints})
 
 
 def read_whole(name: str, value: Any, minimum: int) -> int:
@@ -41,16 +41,16 @@ def whole(default: int | None, minimum: int) -> Any:
 
 
 def fraction(default: float) -> Any:
-    return setting(default, lambda name, value: read_real(name, value, 0, 1))
+    return setting(default, lambda name, value: read_real(name, value, 0, 1), range=(0, 1))
 
 
 def positive(default: float, high: float = math.inf) -> Any:
-    return setting(default, lambda name, value: read_real(name, value, 0, high, above=True))
+    return setting(default, lambda name, value: read_real(name, value, 0, high, above=True), range=(high / 100, high))
 
 
 def real(default: float, low: float, high: float) -> Any:
     """A setting that must be a number from `low` to `high`."""
-    return setting(default, lambda name, value: read_real(name, value, low, high))
+    return setting(default, lambda name, value: read_real(name, value, low, high), range=(low, high))
 
 
 def one_of(default: Any, *others: Any) -> Any:
@@ -62,7 +62,7 @@ def one_of(default: Any, *others: Any) -> Any:
             raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
         return options[options.index(value)]
 
-    return setting(default, read)
+    return setting(default, read, options=options)
 
 
 def flag(default: bool) -> Any:

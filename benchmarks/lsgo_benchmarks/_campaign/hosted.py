@@ -49,7 +49,7 @@ def run_optuna(sampler: Any, objective: Objective, bounds: Array, max_evals: int
 
 def natively(method: Method, objective: Any, bounds: Array, max_evals: int, seed: int) -> None:
     """It takes the start, the integers and the constraints from a `Meter`."""
-    known = {name: getattr(objective, name, None) for name in ("x0", "integrality", "constraints")}
+    known: dict[str, Any] = {name: getattr(objective, name, None) for name in ("x0", "integrality", "constraints")}
     if known["constraints"]:
         result = minimize(objective, bounds, method, max_evals=max_evals, seed=seed, vectorized=True, **known)
     else:

@@ -126,5 +126,8 @@ class Remembering(Search):
     def estimate(self) -> Estimate | None:
         return self._inner.estimate()
 
+    def is_grouping(self) -> bool:
+        return self._inner.is_grouping()
+
     def findings(self) -> dict[str, Any]:
         return self._inner.findings()

@@ -136,6 +136,9 @@ class StagedSearch(Search):
     def estimate(self) -> Estimate | None:
         return self.stage.estimate()
 
+    def is_grouping(self) -> bool:
+        return isinstance(self.stage, Group)
+
     def findings(self) -> dict[str, Any]:
         variables = self.situation.task.variables
         searches = {name: dict(account) for name, account in self._accounts.items()}

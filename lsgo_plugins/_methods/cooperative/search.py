@@ -111,6 +111,9 @@ class CooperativeSearch(Search):
         self.context.offer(Dense(partial[None]), np.array([cost]), self.group.columns)
         self.active.hear(Spare(partial, note if turn == self.turn_end else None), cost, busy)
 
+    def is_grouping(self) -> bool:
+        return self.phase == "grouping"
+
     def findings(self) -> dict[str, Any]:
         return {} if self.found is None else {"grouping": self.found}
 
