@@ -22,6 +22,7 @@ from lsgo_plugins._methods.de.sade import SaDE
 from lsgo_plugins._methods.de.sansde import SaNSDE
 from lsgo_plugins._methods.de.shade import LSHADE, SHADE
 from lsgo_plugins._methods.grouping.base import Grouping
+from lsgo_plugins._methods.memetic.shade_ils import SHADEILS
 from lsgo_plugins._methods.registry import METHODS as _METHODS
 from lsgo_plugins._methods.strategies.cma import CMAES, SepCMAES
 from lsgo_plugins._methods.strategies.lmmaes import LMMAES
@@ -59,6 +60,7 @@ __all__ = [
     "MMES",
     "MPGDE",
     "SHADE",
+    "SHADEILS",
     "SLPSO",
     "Auto",
     "Batch",

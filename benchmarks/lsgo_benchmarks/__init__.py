@@ -4,7 +4,8 @@ from pathlib import Path as _Path
 from typing import Any as _Any
 
 from lsgo_benchmarks._campaign.campaign import bench
-from lsgo_benchmarks._campaign.store import Run, load_results
+from lsgo_benchmarks._campaign.runs_file import Run
+from lsgo_benchmarks._campaign.store import load_results
 from lsgo_benchmarks._pymoo import get_problem
 from lsgo_benchmarks._report.report import report
 from lsgo_benchmarks._suites.catalog import get_function

@@ -26,7 +26,7 @@ class Geometry:
         low = np.concatenate([np.broadcast_to(rule.low.ravel(), rule.matrix.shape[0]) for rule in rules])
         high = np.concatenate([np.broadcast_to(rule.high.ravel(), rule.matrix.shape[0]) for rule in rules])
         fixed = matrix @ np.where(space.low == space.high, space.low, 0.0)
-        self.polytope = Polytope(matrix[:, space.free], low - fixed, high - fixed, space.box)
+        self.polytope = Polytope(matrix[:, space.free], low - fixed, high - fixed, space.box, bool(self._guarded))
 
     def enforce(self, points: Array, is_probe: bool) -> Indices:
         """Move the search's points in place, and return the rows that moved. Probes move only to keep feasible."""

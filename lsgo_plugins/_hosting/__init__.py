@@ -6,10 +6,17 @@ from lsgo_plugins._driver.space import Space, read_bounds
 from lsgo_plugins._driver.values import read_values
 from lsgo_plugins._hosting.encoding import Category, Encoding, Number
 from lsgo_plugins._hosting.facade import Facade, docstring, method_type, require_host, signature_with_settings, wrapped
-from lsgo_plugins._hosting.fitting import check_size, fitted_to_budget, generation_size, is_grouping, ranges_of
+from lsgo_plugins._hosting.fitting import (
+    check_size,
+    fitted_to_budget,
+    generation_size,
+    is_grouping,
+    ranges_of,
+    revision_of,
+)
 from lsgo_plugins._hosting.replica import Replica
 from lsgo_plugins._hosting.waiting import MOST_REISSUES, Dispenser, is_overdue, near, tell_one
-from lsgo_plugins._protocol.catalog import method_class
+from lsgo_plugins._protocol.catalog import completed, method_class
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.names import natural_order, normalize, unknown
 from lsgo_plugins._protocol.settings import Method, as_stored, describe, differences, read_real, read_whole
@@ -21,7 +28,7 @@ from lsgo_plugins._running.plot import drawable, plain_text, scale_values
 from lsgo_plugins._running.processes import Worker, pack
 from lsgo_plugins._running.progress import progress_bars
 from lsgo_plugins._running.replay import checksum
-from lsgo_plugins._running.text import read_text
+from lsgo_plugins._running.text import plain_characters, read_text
 
 __all__ = [
     "EQUALITY_TOLERANCE",
@@ -43,6 +50,7 @@ __all__ = [
     "as_stored",
     "check_size",
     "checksum",
+    "completed",
     "default_budget",
     "describe",
     "differences",
@@ -58,6 +66,7 @@ __all__ = [
     "near",
     "normalize",
     "pack",
+    "plain_characters",
     "plain_text",
     "progress_bars",
     "ranges_of",
@@ -69,6 +78,7 @@ __all__ = [
     "read_values",
     "read_whole",
     "require_host",
+    "revision_of",
     "scale_values",
     "signature_with_settings",
     "stored_seed",

@@ -35,3 +35,7 @@ def ranges_of(method: Method) -> dict[str, Number | Category]:
 
 def is_grouping(optimizer: Optimizer) -> bool:
     return optimizer._search is not None and optimizer._search.is_grouping()
+
+
+def revision_of(method: Method) -> int:
+    return method._revision

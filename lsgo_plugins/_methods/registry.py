@@ -18,6 +18,7 @@ from lsgo_plugins._methods.de.mpgde import MPGDE
 from lsgo_plugins._methods.de.sade import SaDE
 from lsgo_plugins._methods.de.sansde import SaNSDE
 from lsgo_plugins._methods.de.shade import LSHADE, SHADE
+from lsgo_plugins._methods.memetic.shade_ils import SHADEILS
 from lsgo_plugins._methods.strategies.cma import CMAES, SepCMAES
 from lsgo_plugins._methods.strategies.lmmaes import LMMAES
 from lsgo_plugins._methods.strategies.mmes import MMES
@@ -57,4 +58,5 @@ METHODS: tuple[type[Method], ...] = (
     SHADE,
     LSHADE,
     CCRDG3,
+    SHADEILS,
 )

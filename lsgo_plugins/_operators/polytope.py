@@ -44,8 +44,9 @@ def _without_far_ends(least: Array, most: Array) -> tuple[Array, Array]:
 class Polytope:
     """low <= matrix u <= high, for points u of the box's unit cube. Each row has the length 1."""
 
-    def __init__(self, matrix: Any, low: Array, high: Array, box: Box) -> None:
+    def __init__(self, matrix: Any, low: Array, high: Array, box: Box, binds_probes: bool = False) -> None:
         """From constraints on the points of the box. Raises `ValueError` if no point satisfies them."""
+        self.binds_probes = binds_probes
         self._box, self._ends = box, (box.to_unit(box.low), box.to_unit(box.high))
         scaled, offset = sparse.csr_matrix(matrix @ sparse.diags(box.width)), matrix @ box.origin
         lengths = np.sqrt(np.asarray(scaled.multiply(scaled).sum(axis=1)).ravel())

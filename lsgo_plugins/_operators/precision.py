@@ -47,7 +47,7 @@ class Precision:
         return max(step, _SINGLE * size) if self._is_single else step
 
     def relative(self, cost: float) -> float:
-        return min(self.at(cost) / abs(cost), 1.0) if cost else EPSILON
+        return min(max(self.at(cost) / abs(cost), EPSILON), 1.0) if cost else EPSILON
 
     def described(self) -> str | None:
         if len(self._seen) < _FEWEST_VALUES:

@@ -1,6 +1,7 @@
 """Methods by name. The package enters its own at import, so that one method can name another."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from lsgo_plugins._protocol.names import normalize, unknown
 from lsgo_plugins._protocol.settings import Method
@@ -36,3 +37,11 @@ def read_method(method: str | Method | type[Method], name: str = "method") -> Me
     if not isinstance(method, Method):
         raise TypeError(f"{name} must be a name such as 'mpgde' or a method of lsgo_plugins, not {method!r}.")
     return method
+
+
+def completed(description: dict[str, Any]) -> dict[str, Any]:
+    """A stored description of a method, with the entries that its release left out."""
+    description = {key: completed(value) if isinstance(value, dict) else value for key, value in description.items()}
+    if description.get("method") not in methods():
+        return description
+    return {"revision": 1} | method_class(description["method"])._former_defaults | description

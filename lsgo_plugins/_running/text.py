@@ -39,5 +39,9 @@ def read_text(path: Path, *, legacy: str | None = None) -> str:
                 "Save it as 'CSV UTF-8'."
             ) from None
         text = raw.decode(legacy)
+    return plain_characters(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def plain_characters(text: str) -> str:
     text = _WIDE_OR_SPACE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), unicodedata.normalize("NFC", text))
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-").rstrip("\x1a")
+    return text.replace("\u2212", "-")

@@ -1,7 +1,9 @@
 import csv
+import json
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 from scipy import stats
 
@@ -38,6 +40,9 @@ def test_friedman_and_holm():
     assert ranking.ranks.tolist() == [1.125, 1.875, 3]
     assert ranking.p == pytest.approx(stats.chi2.sf(14.25, 2))
     assert ranking.holm[1:] == pytest.approx([2 * stats.norm.sf(1.5), 4 * stats.norm.sf(3.75)])
+    assert ranking.score.tolist() == [7 * 25 + 18, 7 * 18 + 25, 8 * 15]
+    assert statistics.friedman(np.array([[1, 1, 3]])).score.tolist() == [21.5, 21.5, 15]
+    assert statistics.win_rate([1, 3], [2, 3]) == 0.625
     assert statistics.holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
     assert statistics.friedman(np.array([[1, 2, 3]] * 2)).p is None
 
@@ -46,13 +51,15 @@ def test_published_figures_and_their_doubts():
     assert published_mean("mpgde", "cec2010-f1", 1000, 3_000_000)[6:] == (1.74e-19, None)
     assert published_mean("mpgde", "cec2010-f1", 1000, 120_000) is None
     assert published_mean("cdecc", "cec2010-f10", 1000, 600_000).doubt
-    assert [reproduces(*pair) for pair in ((9, 1), (11, 1), (1e-9, 0), (-95, -100), (-50, -100))] == [
-        True,
-        False,
-        True,
-        True,
-        False,
-    ]
+
+
+@pytest.mark.parametrize(
+    ("mean", "paper", "by_chance", "counts"),
+    [(9, 1, 1e9, True), (11, 1, 1e9, False), (180, 75, 183, False), (1e-9, 0, 1, True), (1e-7, 0, 1, False),
+     (-95, -100, -10, True), (-95, -100, -90, False), (5, 6, 4, True)],
+)  # fmt: skip
+def test_the_rule_for_a_reproduction(mean, paper, by_chance, counts):
+    assert reproduces(mean, paper, by_chance) == counts
 
 
 def test_a_report_in_all_formats_keeps_names_as_text(tmp_path, capsys):
@@ -149,6 +156,9 @@ def test_a_users_table_keeps_the_symbols_in_its_names(tmp_path):
         (b"function,a\n1,oops\n", "line 2.*not a number"),
         ("function,a\n1,10\xb3\n".encode(), "line 2.*not a number"),
         (b"function,a\n1,1\n1,2\n", "line 3.*second value"),
+        (b"function,mean,std,size\n1,1,2,3\n", "'size' is no statistic"),
+        (b"alg,size,F1\nA,30,1\n", "runs, dimensions or evaluations"),
+        (b"function,run,value\n1,1,1\n1,1,2\n", "line 3.*second value"),
         (b"a,b\n1,2\n", "column called function"),
         (b"", "column called function"),
     ],
@@ -157,3 +167,68 @@ def test_an_ambiguous_table_is_refused_with_the_cause(tmp_path, content, message
     (path := tmp_path / "t.csv").write_bytes(content)
     with pytest.raises(ValueError, match=message):
         read_user_table(path)
+
+
+LAYOUTS = {
+    "statistics across": ("Function,D,FEs,Best,Mean,Std\nF1,30,3e2,1,2,0.5", "mine"),
+    "statistics down": ("Function,,D,FEs,A\nF1,Best,30,300,1\n,Mean,,,2\n,Std,,,0.5", "A"),
+    "two header rows": ("Function,D,FEs,A,\n,,,Mean,Std\nF1,30,300,2,0.5", "A"),
+    "plus and minus": ("Function,D,FEs,A\nF1,30,300,2.0e0 \xb1 5e-1 +\nw/t/l,,,1/0/0", "A"),
+    "brackets": ("Function,D,FEs,A\nF1,30,300,2 (0.5)", "A"),
+    "runs down": (
+        "function,dim,nfev,algorithm,seed,value,time\n1,30,300,A,1,1.5,9\n1,30,300,A,2,2,9\n1,30,300,A,3,2.5,9",
+        "A",
+    ),
+    "runs across": ("function,dim,fes,run 1,run 2,run 3\n1,30,300,1.5,2,2.5", "mine"),
+    "competition": ("alg,milestone,dimension,F1\nA,300,30,1.5\nA,300,30,2\nA,300,30,2.5", "A"),
+    "competition with statistics": ("FEs,D,,F1\n300,30,Mean,2\n,,StDev,0.5", "mine"),
+}
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize(("text", "algorithm"), LAYOUTS.values(), ids=LAYOUTS)
+def test_tables_as_people_keep_them(tmp_path, text, algorithm, suffix):
+    (path := tmp_path / f"mine.{suffix}").write_text(text, encoding="utf-8")
+    if suffix == "xlsx":
+        book = openpyxl.Workbook()
+        for row in [["My results"], *csv.reader(text.splitlines())]:
+            book.active.append([float(cell) if re.fullmatch(r"[\d.e]+", cell) else cell or None for cell in row])
+        book.save(path)
+    figures = read_user_table(path)
+    assert {figure[1:5] for figure in figures} == {(algorithm, "f1", 30, 300)}
+    assert {f.statistic: f.value for f in figures}.items() >= {"mean": 2, "std": 0.5}.items()
+
+
+def test_what_a_paper_needs(tmp_path, capsys):
+    solvers = {"good": "auto", "poor": "de"}
+    runs = bench(solvers, out=tmp_path, problems=["cec2008-f1"], dim=4, max_evals=400, runs=4, target=1e-8)
+    page, text = report(tmp_path).read_text(), (tmp_path / "report.md").read_text()
+    assert page.index("good has the best mean rank") < page.index("<svg") < page.index("<table")
+    assert re.search(r"\| F1 \| \*\*<1e-08 \xb1 0\*\* \| \S+ \xb1 \S+ \+ \|\n\| Win/tie/loss \| - \| 1/0/0 \|", text)
+    expected = float(re.search(r"\*\*(\d+) \(4/4\)\*\* \| never \(0/4\)", text)[1])
+    assert expected == pytest.approx(np.mean([run.evaluations for run in runs if run.solver == "good"]), rel=0.3)
+    for name in re.findall(r"\{(report-figures/.*?)\}", (tmp_path / "report-paper.tex").read_text()):
+        assert (tmp_path / name).read_bytes().startswith(b"%PDF")
+    (index,) = tmp_path.glob("report-ioh/*/poor/*.json")
+    (scenario,) = json.loads(index.read_text())["scenarios"]
+    assert [run["best"]["y"] for run in scenario["runs"]] == [run.error for run in runs if run.solver == "poor"]
+    assert (index.parent / scenario["path"]).read_text().count("evaluations raw_y") == 4
+
+
+def test_a_new_solver_is_ranked_among_stored_and_published_results(tmp_path, capsys):
+    bench({"new": "de"}, out=tmp_path, problems=["cec2010-f1"], max_evals=120_000, runs=1)
+    report(tmp_path)
+    shown = " ".join(capsys.readouterr().out.split())
+    assert (
+        shown.index("auto our stored campaigns")
+        < shown.index("LMDEa quoted: LMDEa Table I")
+        < shown.index("new measured")
+    )
+
+
+def test_a_value_without_a_known_optimum_is_no_error(tmp_path, capsys):
+    bench(["de", "jade"], out=tmp_path, suite="applied", functions=[1, 2], budget_share=0.005, runs=1)
+    report(tmp_path)
+    shown = capsys.readouterr().out
+    assert "Mean value at the end of each budget" in shown
+    assert "error" not in shown.lower()

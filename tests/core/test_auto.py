@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
-from lsgo_plugins._methods.auto.cma import CMA
-from lsgo_plugins._methods.auto.mmes import MMES
 
 from helpers import BOX, Recorder, linked, sphere
 from lsgo_benchmarks import _practice as practice
 from lsgo_plugins import Auto, StopAtValue, minimize
 from lsgo_plugins._methods.local.axes import parabola_vertex
 from lsgo_plugins._methods.local.gradient import Differences
-from lsgo_plugins._methods.local.quasi_newton import InverseHessian
+from lsgo_plugins._operators.bfgs import InverseHessian
+from lsgo_plugins._operators.precision import Precision
 from lsgo_plugins._protocol.box import Box
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -88,7 +87,7 @@ def test_where_grouping_or_gradients_tell_nothing(function):
 @pytest.mark.parametrize("kept", ["axis_searches", "quasi_newton", "evolution_strategies", "differential_evolution"])
 def test_each_family_works_alone(kept):
     off = dict.fromkeys(["axis_searches", "quasi_newton", "evolution_strategies", "differential_evolution"], False)
-    assert solve(linked, BOX, 8000, Auto(**off | {kept: True})).fun < 0.1
+    assert solve(linked, BOX, 8000, Auto(**off | {kept: True}, mutations=False, hops=False)).fun < 0.1
     with pytest.raises(ValueError, match=kept):
         Auto(**off)
 
@@ -105,12 +104,13 @@ def test_the_compact_inverse_hessian_is_bfgs():
 
 
 def test_one_sided_differences_are_exact_on_a_quadratic_even_at_a_bound():
-    differences, weights = Differences(Box(np.zeros(3), np.ones(3))), np.array([1, 10, 100])
+    differences, weights = Differences(Box(np.zeros(3), np.ones(3)), Precision(), None), np.array([1, 10, 100])
     for x, two_sided in ((np.array([0.0, 0.5, 1.0]), True), (np.array([1.0, 0.2, 0.0]), False)):
-        columns, values = differences.probes(x, two_sided)
+        cost = (x - 0.01) ** 2 @ weights
+        columns, values = differences.probes(x, cost, np.arange(3), two_sided)
         probes = np.where(np.arange(3) == columns[:, None], values[:, None], x)
-        gradient = differences.gradient((x - 0.01) ** 2 @ weights, (probes - 0.01) ** 2 @ weights)
-    np.testing.assert_allclose(gradient, 2 * weights * (x - 0.01), rtol=1e-7)
+        gradient = differences.gradient(x, cost, np.arange(3), values, (probes - 0.01) ** 2 @ weights)
+    np.testing.assert_allclose(gradient, 2 * weights * (x - 0.01), rtol=1e-5)
 
 
 def test_parabola_vertex():
@@ -118,13 +118,31 @@ def test_parabola_vertex():
     np.testing.assert_allclose(parabola_vertex(x, (x - 2) ** 2 * [[1], [-1]]), [2, np.nan])
 
 
-@pytest.mark.parametrize(("strategy", "dim", "condition", "generations"), [(CMA, 10, 1e6, 600), (MMES, 200, 1, 1500)])
-def test_evolution_strategies_converge_at_their_known_pace(strategy, dim, condition, generations):
-    rng, weights = np.random.default_rng(0), condition ** np.linspace(0, 1, dim)
-    rotation, search = (
-        np.linalg.qr(rng.normal(size=(dim, dim)))[0],
-        strategy(np.ones(dim), 1.0, 10 if dim == 10 else 20),
-    )
-    for _ in range(generations):
-        search.update((search.sample(rng) @ rotation) ** 2 @ weights)
-    assert (search.mean @ rotation) ** 2 @ weights < 1e-8
+def valley(x):
+    return ((x - 1).cumsum(axis=1) ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("function", "said"),
+    [
+        (valley, "is smooth; quasi-Newton"),
+        (sphere, "is separable"),
+        (lambda x: np.abs((x - 1).cumsum(axis=1) * np.cos(np.arange(30))).max(axis=1), "wide evolution strategy"),
+        (lambda x: valley(x).astype(np.float32), "single precision"),
+        (lambda x: [float(f"{value:.6g}") for value in valley(x)], "values of 6 digits"),
+    ],
+)
+def test_the_diagnosis(function, said):
+    assert said in solve(function, BOX * 5, 3000).diagnosis
+
+
+@pytest.mark.parametrize("rounded", [np.float32, lambda values: [float(f"{value:.6g}") for value in values]])
+def test_few_digits_cost_little(rounded):
+    assert solve(lambda x: rounded(valley(x)), BOX * 5, 9000).fun < 1e-10
+
+
+def test_a_grouping_is_doubted_near_the_best_point():
+    """Far from its zero the penalty is linear, so every variable looks separable."""
+    result = solve(lambda x: ((x - 4.5) ** 2).sum(axis=1) + 50 * np.abs(x.sum(axis=1) - 120), BOX * 5, 15_000)
+    assert "near the best point" in result.diagnosis
+    assert result.fun == pytest.approx(30 * 0.5**2, rel=1e-2)

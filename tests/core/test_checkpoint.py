@@ -1,15 +1,18 @@
-import json
 import shutil
 import signal
 import subprocess
 import sys
 import time
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from helpers import BOX, FIXTURES, ROOT, Recorder, assert_same_result, linked, small, sphere
 from lsgo_plugins import DE, FallbackWarning, minimize
+from lsgo_plugins._running import checkpoint, checkpoint_file, files
+from lsgo_plugins._running.checkpoint_file import read_checkpoint
 
 
 def failing_after(count, error):
@@ -27,11 +30,11 @@ def solve(fun=linked, bounds=BOX, **options):
     return minimize(fun, bounds, **({"method": "de", "max_evals": 500, "seed": 1} | options))
 
 
-def rewrite(path, **changes):
-    with np.load(path) as stored:
-        arrays = dict(stored)
-    with path.open("wb") as file:
-        np.savez(file, **arrays | {name: change(arrays[name]) for name, change in changes.items()})
+def spoil_checksums(path):
+    """As if another processor gave other points."""
+    stored = read_checkpoint(path)
+    stored.checksums = {ticket: value + 1 for ticket, value in stored.checksums.items()}
+    path.write_bytes(stored.encode())
 
 
 @pytest.mark.filterwarnings("ignore:Grouping")
@@ -75,7 +78,7 @@ def test_a_real_ctrl_c_returns_the_best_so_far():
         ({"method": DE(scale_factor=0.6)}, "scale_factor was 0.5"),
         ({"method": "jade"}, "method was 'de'"),
         ({"seed": 2}, "seed"),
-        ({"max_evals": 600}, "max_evals"),
+        ({"max_evals": 400}, "max_evals"),
         ({"x0": np.zeros(6)}, "x0"),
         ({"integrality": True}, "integrality"),
     ],
@@ -99,11 +102,10 @@ def test_a_damaged_checkpoint_is_refused_and_left_untouched(tmp_path, damage):
     assert path.read_bytes() == damaged
 
 
-def test_a_newer_format_and_a_missing_folder_are_refused(tmp_path):
-    solve(checkpoint=(path := tmp_path / "c"))
-    rewrite(
-        path, header=lambda old: np.frombuffer(json.dumps(json.loads(old.tobytes()) | {"version": 2}).encode(), "u1")
-    )
+def test_a_newer_format_and_a_missing_folder_are_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(checkpoint_file, "VERSION", 99)
+        solve(checkpoint=(path := tmp_path / "c"))
     with pytest.raises(ValueError, match="upgrade"):
         solve(checkpoint=path)
     with pytest.raises(FileNotFoundError, match="folder"):
@@ -112,7 +114,7 @@ def test_a_newer_format_and_a_missing_folder_are_refused(tmp_path):
 
 def test_a_run_that_cannot_be_replayed_continues_from_its_best(tmp_path):
     first = solve(failing_after(300, KeyboardInterrupt), checkpoint=(path := tmp_path / "c"))
-    rewrite(path, checksums=lambda old: old + 1)
+    spoil_checksums(path)
     with pytest.warns(FallbackWarning, match="continues from its best"):
         solve(failing_after(100, KeyboardInterrupt), checkpoint=path)
     result = solve(seen := Recorder(), checkpoint=path)
@@ -127,6 +129,61 @@ def test_format_version_1_still_opens(tmp_path):
     resumed = solve(seen, checkpoint=shutil.copy(FIXTURES / "checkpoint-v1.npz", tmp_path), **options)
     assert_same_result(resumed, solve(sphere, **options))
     assert len(seen.x) == 30
+
+
+@pytest.mark.parametrize("name", ["auto", "cdecc", "mpgde", "rank-gade"])
+def test_version_1_opens_though_the_method_or_its_defaults_have_changed(tmp_path, name):
+    path, seen = Path(shutil.copy(FIXTURES / f"checkpoint-v1-{name}.npz", tmp_path)), Recorder()
+    stored = read_checkpoint(path)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = solve(seen, method=name, max_evals=3000, checkpoint=path)
+    assert any("continues from its best" in str(warning.message) for warning in caught) == (name == "auto")
+    assert len(seen.x) == 3000 - len(stored.log.values)
+    assert result.fun <= stored.elite[0, -2]
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_version_2_still_opens(tmp_path):
+    """Its last values are in frames after the archive."""
+    options = {"bounds": BOX[:2], "method": DE(pop_size=5), "max_evals": 100, "constraints": lambda x: x[0] - 1}
+    resumed = solve(seen := Recorder(sphere), checkpoint=shutil.copy(FIXTURES / "checkpoint-v2", tmp_path), **options)
+    assert_same_result(resumed, solve(sphere, **options))
+    assert len(seen.x) == 30
+
+
+@pytest.mark.parametrize("name", ["auto", "jade", "cma-es"])
+def test_a_larger_budget_continues_a_finished_run(tmp_path, name):
+    first = solve(method=name, checkpoint=tmp_path / "c")
+    result = solve(seen := Recorder(), method=name, max_evals=900, checkpoint=tmp_path / "c")
+    assert (len(seen.x), result.nfev) == (400, 900)
+    assert result.fun <= first.fun
+
+
+def test_a_restart_has_the_whole_elite(tmp_path):
+    solve(first := Recorder(), method=DE(pop_size=10), checkpoint=(path := tmp_path / "c"))
+    spoil_checksums(path)
+    with pytest.warns(FallbackWarning):
+        solve(seen := Recorder(), method=DE(pop_size=10), max_evals=510, checkpoint=path)
+    assert linked(seen.x).max() < np.median(linked(first.x[:100])) / 10
+
+
+def test_a_second_run_on_the_same_file_is_refused(tmp_path):
+    with pytest.raises(RuntimeError, match="Another run"):
+        solve(lambda x: solve(checkpoint=tmp_path / "c").fun, checkpoint=tmp_path / "c")
+
+
+def test_a_full_disk_loses_no_value(tmp_path, monkeypatch):
+    def full(*arguments):
+        raise OSError("No space left on device")
+
+    def filling(x):
+        monkeypatch.setattr(files.Appender, "write", full)
+        monkeypatch.setattr(checkpoint, "write_atomically", full)
+        return linked(x)
+
+    with pytest.warns(FallbackWarning, match="No space"):
+        assert_same_result(solve(filling, checkpoint=tmp_path / "c"), solve())
 
 
 KILLED = """
@@ -152,8 +209,7 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_result(tmp_path, nam
             run.stdout.readline()
             time.sleep(pause)
             run.kill()
-        with np.load(path) as stored:
-            saved.append(len(stored["values"]))
+        saved.append(len(read_checkpoint(path).log.values))
     assert saved[0] < 300  # still grouping
     assert saved[-1] > 0
     options = {"bounds": [(-5, 5)] * 150, "method": name, "max_evals": 6000}

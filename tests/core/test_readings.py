@@ -8,9 +8,9 @@ import pytest
 
 from lsgo_plugins import methods
 from lsgo_plugins._protocol.catalog import method_class
-from readings import papers
+from readings import papers, rivals
 
-READINGS = papers.READINGS
+READINGS = papers.READINGS | rivals.READINGS
 
 
 @pytest.mark.parametrize("name", [name for name in methods() if name != "auto"])  # Auto has no paper
@@ -48,6 +48,16 @@ REMOVALS = {
     "LDE's ranked CR": ("lde", "rates = truncated_normal(rng, n_better / n", "rates = truncated_normal(rng, 0.5"),
     "LDE's better teacher": ("lde", "draw_below(rng, n_better, n)", "draw_below(rng, n, n)"),
     "rank-DE's ranking": ("rank-de", '"++-", method.ranking', '"++-", None'),
+    "jDE's inheritance": ("jde", "self.own_scales[won], self.own_rates[won] =", "_ ="),
+    "SaDE's adaptation of CR": ("sade", "np.median(successful)", "0.5"),
+    "SHADE's weights": ("shade", "gains / gains.sum()", "(gains > 0) / (gains > 0).sum()"),
+    "L-SHADE's shrinking": ("l-shade", "if size < self.size", "if False"),
+    "CSO's competition": ("cso", "self.costs[first] <= self.costs[second]", "first < second"),
+    "CCPSO2's own bests": ("ccpso2", "(now < before)", "(now < now)"),
+    "SHADE-ILS's second local search": ("shade-ils", "if self._choice else", "if False else"),
+    "CMA-ES's matrix": ("cma-es", "self.c_1 = 2 / (", "mu_eff, self.c_1 = 1.001, 1e-9 / ("),
+    "LM-MA-ES's paths": ("lm-ma-es", "self.generation += 1", "pass"),
+    "MM-ES's paths": ("mm-es", "self._paths[self._slots[-1]] = self._path", "pass"),
 }
 
 

@@ -14,7 +14,7 @@ RELEASED = json.loads((FIXTURES / "points-v1.json").read_text())
 
 
 @pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", [name for name in RELEASED if method_class(name)._revision == 1])
 def test_a_seed_gives_the_released_points(name):
     method = as_stored(method_class(name)(**RELEASED[name]["settings"]), {"method": name})
     x = finish(Optimizer(method, BOX, max_evals=600, seed=1))

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,10 +8,10 @@ import numpy as np
 import pytest
 
 import lsgo_nevergrad
-from helpers import Recorder, class_name, core_points, linked, small_settings, sphere
+from helpers import BOX, ROOT, Recorder, class_name, finish, linked, small, small_settings, sphere
 from lsgo_benchmarks import get_experiment_function
 from lsgo_nevergrad import JADE
-from lsgo_plugins import FallbackWarning
+from lsgo_plugins import Optimizer
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
 
@@ -27,7 +29,7 @@ def jade(parametrization=None, budget=400, **options):
 def test_it_evaluates_the_same_points_as_the_core(method):
     seen, cls = Recorder(), ng.optimizers.registry[f"Lsgo{class_name(method)}"]
     best = cls(box(), 300, seed=4, **small_settings(method)).minimize(seen)
-    np.testing.assert_array_equal(seen.x, core_points(method, 300, 4))
+    np.testing.assert_array_equal(seen.x, finish(Optimizer(small(method), BOX, max_evals=300, seed=4, x0=np.zeros(6))))
     assert best.loss == linked(best.value) == linked(seen.x).min()
 
 
@@ -54,6 +56,7 @@ def test_the_parametrization_can_be_seeded_after_construction():
     def first(seed):
         optimizer = JADE(box(), 10)
         optimizer.parametrization.random_state.seed(seed)
+        optimizer.ask()  # the initial value
         return optimizer.ask().value.tolist()
 
     assert first(1) == first(1) != first(2)
@@ -63,8 +66,7 @@ def test_unbounded_and_half_bounded_arrays():
     assert jade(2, 600).minimize(sphere).value == pytest.approx([1.25, 1.25], abs=1e-2)
     half = ng.p.Array(init=[3.0, 3.0]).set_bounds(lower=2)
     assert jade(half, 600).minimize(sphere).value == pytest.approx([2, 2], abs=0.05)
-    with pytest.warns(FallbackWarning, match="search_radius"):
-        jade(1, 300).minimize(lambda x: sphere(x - 50))
+    assert lsgo_nevergrad.Auto(3, 400, seed=1).minimize(lambda x: sphere(x - 500)).loss < 1e-8
     assert jade(1, 300, search_radius=99).minimize(lambda x: sphere(x - 50)).loss < 1e-2
 
 
@@ -85,15 +87,13 @@ def test_instrumentation():
 
 def test_more_open_asks_than_a_batch_holds():
     optimizer = jade()
-    with pytest.warns(FallbackWarning, match="fillers"):
-        candidates = [optimizer.ask() for _ in range(80)]
+    candidates = [optimizer.ask() for _ in range(80)]
     assert len({candidate.value.tobytes() for candidate in candidates}) == 80
     for candidate in reversed(candidates):
         optimizer.tell(candidate, sphere(candidate.value))
     assert optimizer.recommend().loss == min(sphere(candidate.value) for candidate in candidates)
-    plain = Recorder(sphere)
-    jade().minimize(plain)
-    np.testing.assert_array_equal(optimizer.ask().value, plain.x[10])  # the fillers left the search alone
+    later = [sphere(optimizer.ask().value) for _ in range(10)]
+    assert np.median(later) < np.median([candidate.loss for candidate in candidates])  # the search heard them all
 
 
 @pytest.mark.parametrize(
@@ -176,3 +176,46 @@ def test_experiment_functions():
     best = jade(function.parametrization, 100).minimize(function)
     assert function.evaluation_function(best) == pytest.approx(best.loss + 450)
     assert function.descriptors["name"] == "cec2008-f1"
+
+
+several = pytest.mark.parametrize("cls", [lsgo_nevergrad.Auto, JADE.configured(pop_size=10), lsgo_nevergrad.CMAES])
+
+
+@several
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_the_initial_value_is_evaluated_first(cls, wrapped):
+    array, seen = ng.p.Array(init=np.full(6, 1.26), lower=-50, upper=50), Recorder(sphere)
+    cls(ng.p.Tuple(array) if wrapped else array, budget=30).minimize(lambda x: seen(x[0] if wrapped else x))
+    assert seen.x[0] == pytest.approx(array.value)
+
+
+@several
+def test_a_constraint_inside_the_parametrization_holds_for_the_recommendation(cls):
+    (array := box()).register_cheap_constraint(lambda x: bool(x[0] <= 0))
+    optimizer = cls(ng.p.Dict(a=array), budget=40)
+    optimizer.tell(optimizer.parametrization.spawn_child(new_value={"a": np.full(6, 1.25)}), 0.0)
+    assert optimizer.minimize(lambda value: sphere(value["a"])).satisfies_constraints()
+
+
+@several
+def test_each_member_of_a_portfolio_hears_of_its_own_points(cls):
+    portfolio = ng.optimizers.ConfPortfolio(optimizers=[JADE.configured(pop_size=10), cls])(box(), budget=200)
+    portfolio.minimize(sphere)
+    assert [member._dispenser.optimizer.nfev for member in portfolio.optims] == [100, 100]
+
+
+def test_a_far_suggestion_starts_the_search():
+    optimizer = lsgo_nevergrad.Auto(5, budget=300, seed=1)
+    optimizer.suggest(np.full(5, 100.0))
+    assert optimizer.minimize(lambda x: sphere(x - 100)).loss < 1e-8
+
+
+def test_nevergrads_own_runner(tmp_path):
+    experiments = ROOT / "benchmarks" / "lsgo_benchmarks" / "nevergrad_experiments.py"
+    command = [sys.executable, "-m", "nevergrad.benchmark", "lsgo_quick", "--seed=1", f"--imports={experiments}"]
+    try:
+        import nevergrad.benchmark  # noqa: F401
+    except ImportError as error:
+        pytest.skip(f"nevergrad's runner needs {error.name}")
+    subprocess.run([*command, "--output=out.csv"], cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "out.csv").read_text().count("LsgoAuto") == 2

@@ -12,9 +12,10 @@ from optuna.distributions import FloatDistribution
 from optuna.storages.journal import JournalFileBackend
 
 import lsgo_optuna
+import optunahub
 from helpers import FIXTURES, ROOT, class_name, core_points, linked, small_settings, sphere
 from lsgo_optuna import DESampler, JADESampler
-from lsgo_optuna._ledger import Claim
+from lsgo_optuna._claims import SPARE, Claim
 from lsgo_plugins import FallbackWarning
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -176,13 +177,12 @@ def test_constraints(style):
 @pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
 def test_threads():
     study = run(options={"n_jobs": 3})
-    claims = [trial.system_attrs["lsgo:claim"] for trial in study.trials if trial.system_attrs.get("lsgo:claim")]
-    held = [claim for claim in claims if not claim.endswith(":")]  # the others give up an overdue point
+    held = [claim.ticket for claim in map(Claim.of, study.trials) if claim and claim.checksum and claim.ticket != SPARE]
     assert len(set(held)) == len(held) > 100
     assert study.best_value < 3
 
 
-def test_a_dead_workers_point_is_given_up_and_its_late_result_changes_nothing():
+def test_the_search_goes_on_without_a_slow_workers_point_and_hears_of_it_later():
     study = run(n_trials=5)
     stuck = study.ask()
     suggest(stuck)
@@ -192,7 +192,9 @@ def test_a_dead_workers_point_is_given_up_and_its_late_result_changes_nothing():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         study.optimize(objective, n_trials=5)
+    study.optimize(objective, n_trials=25)
     assert study.sampler._replay._optimizer.nfev > 80
+    assert study.sampler._replay._optimizer.result().fun == -1
 
 
 @pytest.mark.parametrize("name", ["study.db", "study.log"])
@@ -226,11 +228,7 @@ def test_processes_share_a_study_without_repeats(tmp_path, name):
     assert [worker.wait(120) for worker in workers] == [0, 0]
     assert len(np.unique(points(study), axis=0)) == 60
     serial = points(run(n_trials=20, sampler=JADESampler(seed=1, pop_size=20, search_space=space())))
-    # A process that lags between claiming a point and confirming it may find that point given up.
-    claims = [Claim.of(trial) for trial in study.trials]
-    given_up = {claim.ticket for claim in claims if claim and claim.checksum is None}
-    evaluated = {tuple(x) for x in points(study)}
-    assert {ticket for ticket, x in enumerate(serial) if tuple(x) not in evaluated} <= given_up
+    assert {tuple(x) for x in serial} <= {tuple(x) for x in points(study)}
 
 
 @pytest.mark.parametrize("change", ["settings", "version", "seed", "damage"])
@@ -271,7 +269,108 @@ def test_a_sampler_pickles_and_serves_several_studies():
 
 
 def test_the_optunahub_package_offers_the_samplers():
-    folder = ROOT / "adapters" / "optunahub" / "package" / "samplers" / "lsgo"
-    namespace = {}
-    exec((folder / "__init__.py").read_text(), namespace)
-    assert run(n_trials=50, sampler=namespace["MPGDESampler"](seed=1)).best_value < 60
+    module = optunahub.load_local_module("samplers/lsgo", registry_root=str(ROOT / "adapters/optunahub/package"))
+    assert run(n_trials=50, sampler=module.MPGDESampler(seed=1)).best_value < 60
+
+
+def test_a_study_of_the_first_auto_continues_from_its_best(tmp_path):
+    storage = open_storage(shutil.copy(FIXTURES / "optuna-v1-auto.log", tmp_path / "study.log"))
+    study = optuna.load_study(study_name="v1", storage=storage, sampler=lsgo_optuna.AutoSampler(seed=1))
+    with pytest.warns(FallbackWarning, match="continues from its best"):
+        study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=80)
+    assert study.best_value < 1e-8
+
+
+def in_waves(study, waves, width, dim=6):
+    for _ in range(waves):
+        trials = [study.ask() for _ in range(width)]
+        for trial, value in zip(trials, [linked(suggest(trial, dim)) for trial in trials]):
+            study.tell(trial, value)
+
+
+def test_format_version_2_still_opens(tmp_path):
+    """It was written by eight workers, so most of its trials are spare ones."""
+    storage = open_storage(shutil.copy(FIXTURES / "optuna-v2.log", tmp_path / "study.log"))
+    study = optuna.load_study(study_name="v2", storage=storage, sampler=DESampler(pop_size=4, search_space=space(5)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        in_waves(study, 1, 8, 5)
+    fresh = optuna.create_study(sampler=DESampler(seed=1, pop_size=4, search_space=space(5)))
+    in_waves(fresh, 4, 8, 5)
+    assert [trial.params for trial in study.trials] == [trial.params for trial in fresh.trials]
+
+
+SEVERAL = {
+    "auto": lambda: lsgo_optuna.AutoSampler(seed=1),
+    "jade": lambda: JADESampler(seed=1, pop_size=10),
+    "cma-es": lambda: lsgo_optuna.CMAESSampler(seed=1),
+}
+several = pytest.mark.parametrize("make", SEVERAL.values(), ids=SEVERAL)
+
+
+@several
+@pytest.mark.filterwarnings("error::lsgo_plugins.FallbackWarning")
+def test_many_open_trials_steer_the_search_and_replay(make):
+    study = optuna.create_study(sampler=make())
+    in_waves(study, 24, 32)
+    study.sampler = make()
+    in_waves(study, 1, 32)
+    assert len(np.unique(points(study), axis=0)) > 0.97 * 800
+    assert study.best_value < 0.3
+
+
+@several
+def test_the_search_follows_a_changed_range(make):
+    study = run(
+        lambda t: sum((t.suggest_float(f"x{i}", -5 + 7 * (t.number >= 60), 5) - 1) ** 2 for i in range(3)), 360, make()
+    )
+    assert min(trial.value for trial in study.trials[60:]) < 3.1
+
+
+@several
+def test_the_search_follows_a_parameter_that_another_sampler_fixes(make):
+    def coupled(trial):
+        x = suggest(trial, 3)
+        return (x[0] - 1) ** 2 + ((x[1:] - x[0]) ** 2).sum()
+
+    study = run(coupled, 150, make())
+    study.sampler = optuna.samplers.PartialFixedSampler({"x0": -2.0}, study.sampler)
+    study.optimize(coupled, n_trials=200)
+    assert min(trial.value for trial in study.trials[150:]) == pytest.approx(9, abs=0.02)
+
+
+@several
+def test_a_guess_that_is_enqueued_later_is_used(make):
+    def needle(trial):
+        x = suggest(trial)
+        return min(sphere(x) + 9, 1e2 * sphere(x + 4))
+
+    study = run(needle, 40, make())
+    study.enqueue_trial(dict.fromkeys(space(), -2.7))
+    study.optimize(needle, n_trials=400)
+    assert study.best_value < study.trials[40].value
+
+
+def test_auto_sees_each_constraint():
+    sampler = lsgo_optuna.AutoSampler(seed=1, constraints_func=lambda t: [t.params[x] ** 2 - 1 for x in space(4)])
+    assert run(lambda trial: suggest(trial, 4).sum(), 300, sampler).best_value == pytest.approx(-4, abs=1e-4)
+
+
+def test_a_worker_that_stalls_within_its_claim_still_evaluates_its_point():
+    def worker(storage):
+        sampler = JADESampler(seed=1, pop_size=20, search_space=space())
+        return optuna.create_study(storage=storage, study_name="s", sampler=sampler, load_if_exists=True)
+
+    class Stalling(optuna.storages.InMemoryStorage):
+        has_stalled = False
+
+        def set_trial_system_attr(self, *arguments):
+            super().set_trial_system_attr(*arguments)
+            if not self.has_stalled:
+                self.has_stalled = True
+                worker(self).optimize(objective, n_trials=50)
+
+    shared, serial = worker(Stalling()), worker(None)
+    shared.optimize(objective, n_trials=1)
+    serial.optimize(objective, n_trials=1)
+    assert shared.trials[0].params == serial.trials[0].params

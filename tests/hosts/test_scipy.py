@@ -1,6 +1,7 @@
+import lmfit
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, basinhopping, minimize
 
 import lsgo_scipy
 from helpers import BOX, Recorder, finish, small, small_settings, sphere
@@ -30,10 +31,9 @@ def test_forms_of_bounds(bounds):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"bounds": None}, "bounds are missing"),
-        ({"bounds": [(0, 1), (0, None)], "x0": [0, 0]}, "variable 1"),
+        ({"bounds": [(0, 1), (0, np.nan)], "x0": [0, 0]}, "variable 1"),
         ({"bounds": [(1, 0), (0, 1)], "x0": [0, 0]}, "variable 0"),
-        ({"x0": X0 + 9}, "x0 gives variable 0"),
+        ({"x0": X0 + np.nan}, "x0 gives variable 0"),
         ({"x0": X0[:2]}, "x0 has shape"),
         ({"options": {"rng": 1}}, "same option"),
         ({"options": {"init": "sobel"}}, "sobol"),
@@ -102,3 +102,52 @@ def test_init_by_name_spreads_the_points(init):
     seen = Recorder()
     solve(seen, options={"init": init})
     assert np.histogram(seen.x[1:20, 0], 4, (-5, 5))[0].min() >= 3
+
+
+several = pytest.mark.parametrize("solver", [lsgo_scipy.auto, lsgo_scipy.jade, lsgo_scipy.cma_es], ids=repr)
+
+
+@several
+def test_basinhopping_may_step_outside_the_bounds(solver):
+    local = {"method": solver, "bounds": [(-1, 1)] * 2, "options": {"max_evals": 600, "seed": 1}}
+    assert basinhopping(sphere, [0, 0], 3, stepsize=3, minimizer_kwargs=local, seed=1).x == pytest.approx(
+        [1, 1], abs=0.05
+    )
+
+
+@several
+def test_ctrl_c_reaches_the_caller_with_the_best_so_far(solver):
+    def interrupted(x):
+        if len(seen.x) > 30:
+            raise KeyboardInterrupt
+        return sphere(x)
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(seen := Recorder(interrupted), X0, method=solver, bounds=BOX)
+    assert caught.value.partial_result.fun == sphere(seen.x[:30]).min()
+
+
+@several
+def test_maxiter_is_counted_as_scipy_counts_it(solver):
+    result = minimize(sphere, X0, method=solver, bounds=BOX, options={"maxiter": 2})
+    assert (result.nit, result.success, result.status) == (2, False, 1)
+
+
+@several
+def test_an_unseeded_call_resumes_its_checkpoint(solver, tmp_path):
+    options = {"max_evals": 300, "init": "sobol", "checkpoint": tmp_path / "c"}
+    first = minimize(sphere, X0, method=solver, bounds=BOX, options=options)
+    assert minimize(pytest.fail, X0, method=solver, bounds=BOX, options=options).fun == first.fun
+
+
+@pytest.mark.parametrize("bounds", [None, [(0, None)] * 6])
+def test_bounds_may_be_missing(bounds):
+    result = minimize(lambda x: sphere(x - 40), X0, method=lsgo_scipy.auto, bounds=bounds, options={"max_evals": 900})
+    assert result.fun < 1e-8
+
+
+def test_lmfit():
+    parameters, times = lmfit.create_params(a={"value": 1, "min": 0, "max": 9}, k=1), np.linspace(0, 1, 9)
+    fit = lmfit.Minimizer(lambda p: p["a"] * np.exp(-p["k"] * times) - 3 * np.exp(-2 * times), parameters)
+    found = fit.scalar_minimize(lsgo_scipy.auto, options={"max_evals": 600, "seed": 1}).params
+    assert (found["a"].value, found["k"].value) == pytest.approx((3, 2), rel=1e-4)

@@ -1,5 +1,6 @@
 """Planning a campaign, and running what its folder still lacks."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from lsgo_benchmarks._campaign.job import Job
 from lsgo_benchmarks._campaign.problems import load_problem
+from lsgo_benchmarks._campaign.runs_file import Run
 from lsgo_benchmarks._campaign.schedule import in_processes, on_cluster
 from lsgo_benchmarks._campaign.solvers import Solver, read_solver
-from lsgo_benchmarks._campaign.store import Run, Store, load_results
+from lsgo_benchmarks._campaign.store import Store, load_results
 from lsgo_benchmarks._suites.catalog import get_suite
 from lsgo_plugins._hosting import read_real, read_whole
 
@@ -35,6 +37,7 @@ def bench(
     scheduler: Any = None,
     progress: bool = False,
     budget_share: float = 1.0,
+    keep_points: bool = False,
 ) -> list[Run]:
     """Run every solver on every problem, storing each run in `out`. The same call again resumes.
 
@@ -52,6 +55,7 @@ def bench(
         scheduler: The address of a Dask scheduler, or a client, to use in their place.
         progress: Whether to show a bar with the time left.
         budget_share: Multiplies each problem's budget, as 0.2 does for the applied suite's short one.
+        keep_points: Whether each new run stores its best point, as `x`.
 
     Returns:
         All runs in the folder.
@@ -64,6 +68,7 @@ def bench(
     elif functions is not None:
         raise ValueError("Numbers of functions need a suite.")
     jobs = plan(read_solvers(solvers), sources, dim, max_evals, runs, seed, target, data_dir, budget_share)
+    jobs = [dataclasses.replace(job, keeps_point=keep_points) for job in jobs]
     complete(jobs, Store(out), workers, scheduler, progress)
     return load_results(out)
 
@@ -108,7 +113,7 @@ def plan(
         facts = (problem.name, problem.dim, problem.official, problem.instance, budget, checkpoints, stop)
         for solver in solvers:
             for run_seed in range(first, first + count):
-                job = Job(solver, source, folder, *facts, run_seed, dim)
+                job = Job(solver, source, folder, *facts, run_seed, dim, problem.optimum_known, problem.fingerprint)
                 if jobs.setdefault((solver.name, *job.key), job).source is not source and not isinstance(source, str):
                     raise ValueError(f"Two problems are called {problem.name!r}. Give each its own __name__.")
     return sorted(jobs.values(), key=lambda job: job.seed)
@@ -116,18 +121,27 @@ def plan(
 
 def missing(jobs: list[Job], store: Store) -> list[Job]:
     """The jobs with no successful run in the store, which must agree with them on everything else."""
-    solvers = {job.solver.name: job.solver for job in jobs}
+    solvers, series = {job.solver.name: job.solver for job in jobs}, store.series()
+    for other in series:
+        if other.solver in solvers:
+            solvers[other.solver] = solvers[other.solver].as_stored(other.identity)
     stored = {name: store.runs(name, solver.identity) for name, solver in solvers.items()}
-    everyone = load_results(store.folder) if store.folder.is_dir() else []
+    everyone = [run for other in series for run in other.runs]
+    codes = {(run.problem, run.dim): run.fingerprint for run in everyone if run.fingerprint}
     instances = {(run.problem, run.dim): run.instance for run in everyone}
     targets = {(name, *run.key[:3]): run.target for name, runs in stored.items() for run in runs}
     for job in jobs:
         if instances.get((job.problem, job.dim), job.instance) != job.instance:
             raise ValueError(f"{store.folder} holds runs of {job.problem} on other data. Use another folder.")
+        if codes.get((job.problem, job.dim), job.fingerprint) != job.fingerprint:
+            raise ValueError(
+                f"{store.folder} holds runs of {job.problem} from before it was edited. Use another folder."
+            )
         if (target := targets.get((job.solver.name, *job.key[:3]), job.target)) != job.target:
             raise ValueError(f"{store.folder} holds runs of {job.problem} with target {target}. Use another folder.")
     done = {(name, *run.key) for name, runs in stored.items() for run in runs if not run.failure}
-    return [job for job in jobs if (job.solver.name, *job.key) not in done]
+    todo = (job for job in jobs if (job.solver.name, *job.key) not in done)
+    return [dataclasses.replace(job, solver=solvers[job.solver.name]) for job in todo]
 
 
 def complete(jobs: list[Job], store: Store, workers: int = 1, scheduler: Any = None, progress: bool = False) -> None:
@@ -143,6 +157,7 @@ def complete(jobs: list[Job], store: Store, workers: int = 1, scheduler: Any = N
         bar = bars.add_task(f"0/{len(todo)} runs", total=sum(job.budget for job in todo))
         bars.advance(bar, 0)  # starts the clock of the estimate
         finished = in_processes(todo, workers) if scheduler is None else on_cluster(todo, scheduler)
+        shown: set[str] = set()
         for count, (job, run) in enumerate(finished, start=1):
             store.add(run, job.solver.identity)
             bars.update(bar, advance=job.budget, description=f"{count}/{len(todo)} runs")
@@ -150,3 +165,6 @@ def complete(jobs: list[Job], store: Store, workers: int = 1, scheduler: Any = N
                 left, outcome = bars.tasks[0].time_remaining or 0, run.failure or f"{run.error:.2e}"
                 what = f"{run.solver} on {run.problem}, seed {run.seed}"
                 console.print(f"{count}/{len(todo)} {what}: {outcome} ({left / 60:.0f} min left)", soft_wrap=True)
+            if run.traceback and run.traceback not in shown:
+                shown.add(run.traceback)
+                console.print(run.traceback, soft_wrap=True)

@@ -5,6 +5,7 @@ import functools
 import math
 import platform
 import time
+import traceback
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,9 +15,11 @@ from typing import Any
 
 from lsgo_benchmarks._campaign.meter import Meter, RunOver
 from lsgo_benchmarks._campaign.problems import load_problem
+from lsgo_benchmarks._campaign.runs_file import Run
 from lsgo_benchmarks._campaign.solvers import Solver
-from lsgo_benchmarks._campaign.store import Run
 from lsgo_plugins import FallbackWarning
+
+_LONGEST_TRACEBACK = 4000
 
 
 @functools.cache
@@ -39,6 +42,9 @@ class Job:
     target: float | None
     seed: int
     wanted_dim: int | None = None
+    optimum_known: bool = True
+    fingerprint: int = 0
+    keeps_point: bool = False
 
     @property
     def key(self) -> tuple[str, int, int, int]:
@@ -48,7 +54,7 @@ class Job:
         problem = load_problem(self.source, self.wanted_dim, self.data_dir, self.seed)
         target = -math.inf if self.target is None else self.target
         meter = Meter(problem, self.budget, self.checkpoints, target, progress)
-        started, failure = time.process_time(), None
+        started, failure, trace = time.process_time(), None, None
         try:
             with contextlib.suppress(RunOver), warnings.catch_warnings():
                 if not warn:
@@ -56,11 +62,14 @@ class Job:
                 self.solver.run(meter, problem.bounds, self.budget, self.seed)
         except (Exception, SystemExit) as error:
             failure = f"{type(error).__name__}: {error}"[:500]
+            trace = _users_part(error)
         if not meter.evaluations:
             failure = failure or "The solver evaluated no point."
-        return self.record(failure, meter, time.process_time() - started)
+        return self.record(failure, meter, time.process_time() - started, trace)
 
-    def record(self, failure: str | None, meter: Meter | None = None, seconds: float = 0.0) -> Run:
+    def record(
+        self, failure: str | None, meter: Meter | None = None, seconds: float = 0.0, trace: str | None = None
+    ) -> Run:
         curve, identity = meter.curve() if meter else [], self.solver.identity
         return Run(
             solver=self.solver.name,
@@ -80,8 +89,20 @@ class Job:
             curve=[(n, error if n in self.checkpoints else _shortened(error)) for n, error in curve],
             settings=identity if "method" in identity else self.solver.settings(self.dim),
             versions=_versions(self.solver.package),
-            finished=datetime.now(timezone.utc).isoformat(timespec="seconds"),
+            finished=datetime.now(timezone.utc).isoformat(timespec="milliseconds"),
+            optimum_known=self.optimum_known,
+            fingerprint=self.fingerprint,
+            x=meter.best_x.tolist() if self.keeps_point and meter and meter.best_x is not None else None,
+            traceback=trace,
         )
+
+
+def _users_part(error: BaseException) -> str:
+    """The traceback from the solver's own call on."""
+    frames = error.__traceback__
+    while frames and frames.tb_next and frames.tb_frame.f_globals.get("__name__", "").startswith("lsgo_benchmarks."):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames))[-_LONGEST_TRACEBACK:]
 
 
 def _shortened(error: float) -> float:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
+from lsgo_benchmarks._campaign.fingerprint import fingerprint
 from lsgo_benchmarks._suites.catalog import SUITES, get_function, locate
 from lsgo_benchmarks._suites.function import Function
 from lsgo_plugins._hosting import Array, Mask, default_budget, read_bounds, read_values
@@ -35,6 +36,7 @@ class Problem:
     integrality: Mask | None = None
     expected: Callable[[Array], Array] | None = None  # the error without its noise, if runs are scored by that
     optimum_known: bool = True
+    fingerprint: int = 0
 
     @property
     def dim(self) -> int:
@@ -92,6 +94,7 @@ def _from_function(function: Function) -> Problem:
 def _from_object(source: Any, name: str | None, dim: int | None) -> Problem:
     if isinstance(source, Function):
         return _from_function(source)
+    code = fingerprint(source)
     is_factory = isinstance(source, type) or (callable(source) and not hasattr(source, "bounds"))
     if is_factory:
         try:
@@ -107,7 +110,8 @@ def _from_object(source: Any, name: str | None, dim: int | None) -> Problem:
     if dim not in (None, len(bounds)):
         raise ValueError(f"{name} has {len(bounds)} variables, and cannot be given {dim}.")
     budget = default_budget(len(bounds))
-    return dataclasses.replace(problem, budget=budget, checkpoints=[budget], instance=zlib.crc32(bounds.tobytes()))
+    instance = zlib.crc32(bounds.tobytes())
+    return dataclasses.replace(problem, budget=budget, checkpoints=[budget], instance=instance, fingerprint=code)
 
 
 def _read_pymoo(problem: Any, name: str) -> Problem:

@@ -10,7 +10,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from lsgo_benchmarks._campaign.job import Job
-from lsgo_benchmarks._campaign.store import Run
+from lsgo_benchmarks._campaign.runs_file import Run
 from lsgo_plugins._hosting import Worker, pack
 
 _DIED = "The worker process died."

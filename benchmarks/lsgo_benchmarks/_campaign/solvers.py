@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from lsgo_benchmarks._campaign import hosted, peers
+from lsgo_benchmarks._campaign.fingerprint import fingerprint
 from lsgo_benchmarks._campaign.problems import import_object
 from lsgo_plugins import methods
-from lsgo_plugins._hosting import Array, Method, describe, method_class, normalize, unknown
+from lsgo_plugins._hosting import Array, Method, as_stored, describe, method_class, normalize, revision_of, unknown
 
 Runner = Callable[..., Any]  # (objective, bounds, max_evals, seed, **settings)
 
@@ -24,6 +25,11 @@ class Solver:
     given: dict[str, Any]
     defaults: Callable[[int], dict[str, Any]] | None = None  # for a dimension
     package: str | None = None
+    method: Method | None = None
+
+    def as_stored(self, identity: dict[str, Any]) -> "Solver":
+        """With the defaults that held when runs with this `identity` were made."""
+        return self if self.method is None else _ours(self.name, as_stored(self.method, identity), self.package)
 
     def settings(self, dim: int) -> dict[str, Any]:
         return (self.defaults(dim) if self.defaults else {}) | self.given
@@ -46,7 +52,7 @@ def read_solver(spec: Any, name: str | None = None, shared: dict[str, Any] | Non
         return _ours(name or spec.name, spec, None)
     if callable(spec):
         where = f"{spec.__module__}:{getattr(spec, '__qualname__', type(spec).__name__)}"
-        return Solver(name or where.partition(":")[2], {"callable": where}, spec, {})
+        return Solver(name or where.partition(":")[2], {"callable": where} | _code(spec), spec, {})
 
     match = re.fullmatch(r"(?:([^=()]+)=)?\s*([^=()]+?)\s*(\(.*\))?", str(spec).strip(), flags=re.DOTALL)
     if not match:
@@ -90,7 +96,7 @@ def _imported(name: str, spec: str, settings: dict[str, Any]) -> Solver:
         return _ours(name, found(**settings), host or None)
     if host:
         raise ValueError(f"{where} cannot run through {host}: only a subclass of lsgo_plugins.extend.Method can.")
-    return Solver(name, {"callable": spec, "settings": _plain(settings)}, found, settings)
+    return Solver(name, {"callable": spec, "settings": _plain(settings)} | _code(found), found, settings)
 
 
 def _ours(name: str, method: Method, host: str | None) -> Solver:
@@ -99,7 +105,13 @@ def _ours(name: str, method: Method, host: str | None) -> Solver:
             raise ValueError(unknown("host", host, hosted.HOSTS))
         peers.require(host)
     runner = functools.partial(hosted.HOSTS[host] if host else hosted.natively, method)
-    return Solver(name, describe(method) | {"host": host}, runner, {}, package=host)
+    identity = describe(method) | {"host": host} | _code(type(method))
+    identity |= {"revision": revision_of(method)} if revision_of(method) > 1 else {}
+    return Solver(name, identity, runner, {}, package=host, method=method)
+
+
+def _code(solver: Any) -> dict[str, str]:
+    return {"code": f"{checksum:08x}"} if (checksum := fingerprint(solver)) else {}
 
 
 def read_value(text: str) -> Any:

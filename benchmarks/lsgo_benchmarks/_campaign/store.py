@@ -1,130 +1,135 @@
-"""A campaign's folder: for each solver one JSON Lines file, a header and then a line per run."""
+"""A campaign's folder. Runs are pooled only if the same solver made them on the same problem."""
 
 import dataclasses
 import json
-import math
 import re
+import warnings
 import zlib
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from lsgo_plugins._hosting import differences, write_atomically
+from lsgo_benchmarks._campaign.runs_file import Run, Series, read_series
+from lsgo_plugins import FallbackWarning
+from lsgo_plugins._hosting import completed, differences, write_atomically
 
-FORMAT = "lsgo-campaign"
-VERSION = 1
+Folders = str | Path | Iterable[str | Path]
+_CODE = ("revision", "code")  # entries of an identity that the user cannot set
 
 
-@dataclass(frozen=True)
-class Run:
-    """One solver's run on one problem.
+def folder_list(folders: Folders) -> list[Path]:
+    return [Path(folders)] if isinstance(folders, str | Path) else list(map(Path, folders))
 
-    `curve` holds (evaluations, best error so far) and includes every one of the `checkpoints`.
-    `failure` is None, or why the solver crashed. `seconds` is CPU time. A run ends early once its
-    error is at or below `target`.
+
+def load_results(folder: Folders) -> list[Run]:
+    """Every run stored in a campaign's folder, or in several.
+
+    A copied run counts once. If different versions of a solver have one name, the one that ran last keeps it.
     """
-
-    solver: str
-    problem: str
-    dim: int
-    budget: int
-    seed: int
-    error: float
-    evaluations: int
-    seconds: float
-    failure: str | None
-    official: bool
-    instance: int
-    target: float | None
-    checkpoints: list[int]
-    curve: list[tuple[int, float]] = field(repr=False)
-    settings: dict[str, Any] = field(repr=False)  # as resolved for this dimension
-    versions: dict[str, str] = field(repr=False)
-    finished: str = field(repr=False)
-
-    @property
-    def key(self) -> tuple[str, int, int, int]:
-        return self.problem, self.dim, self.budget, self.seed
-
-    def error_at(self, evaluations: int) -> float:
-        return next((error for mark, error in reversed(self.curve) if mark <= evaluations), math.inf)
+    everything = []
+    for path in folder_list(folder):
+        if not path.is_dir():
+            raise FileNotFoundError(f"There is no folder {path}. Make one with `lsgo bench --out {path}`.")
+        everything += [series for file in sorted(path.glob("*.runs.jsonl")) for series in read_series(file)]
+    runs = [run for series in _named_apart(_merged(everything)) for run in series.runs]
+    _check_problems(runs)
+    return runs
 
 
-def load_results(folder: str | Path) -> list[Run]:
-    """Every run stored in a campaign's folder."""
-    if not Path(folder).is_dir():
-        raise FileNotFoundError(f"There is no folder {folder}. Make one with `lsgo bench --out {folder}`.")
-    return [run for path in sorted(Path(folder).glob("*.runs.jsonl")) for run in _read(path)[1]]
+def _changes(stored: dict[str, Any], current: dict[str, Any]) -> list[str]:
+    """An entry that only one side has was added in a later release."""
+    stored, current = (completed(json.loads(json.dumps(identity))) for identity in (stored, current))
+    return differences({key: value for key, value in stored.items() if key in current or key != "code"}, current)
+
+
+def _is_same(one: Series, other: Series) -> bool:
+    return one.solver == other.solver and not (
+        _changes(one.identity, other.identity) and _changes(other.identity, one.identity)
+    )
+
+
+def _merged(everything: list[Series]) -> list[Series]:
+    merged: list[Series] = []
+    for series in everything:
+        if (twin := next((other for other in merged if _is_same(other, series)), None)) is None:
+            merged.append(twin := series._replace(runs=[]))
+        twin.runs.extend(series.runs)
+    for series in merged:
+        _check_problems(series.runs)
+        kept: dict[tuple[Any, ...], Run] = {}
+        for run in series.runs:
+            if run.key not in kept or kept[run.key].failure:
+                kept[run.key] = run
+        if copies := len(series.runs) - len(kept):
+            message = f"{copies} duplicate runs of {series.solver} repeat a problem and a seed. Each counts once."
+            warnings.warn(message, FallbackWarning, stacklevel=3)
+        series.runs[:] = kept.values()
+    return [series for series in merged if series.runs]
+
+
+def _named_apart(merged: list[Series]) -> Iterable[Series]:
+    by_age = sorted(merged, key=lambda series: max(run.finished for run in series.runs))[::-1]
+    for series in merged:
+        namesakes = [other for other in by_age if other.solver == series.solver]
+        if place := next(k for k, other in enumerate(namesakes) if other is series):
+            name = f"{series.solver} (earlier{f' {place}' * (place > 1)})"
+            changes = "; ".join(_changes(series.identity, namesakes[0].identity))
+            warnings.warn(
+                f"Runs of another {series.solver} are shown as {name}: {changes}.", FallbackWarning, stacklevel=3
+            )
+            series = series._replace(runs=[dataclasses.replace(run, solver=name) for run in series.runs])
+        yield series
+
+
+def _check_problems(runs: Iterable[Run]) -> None:
+    instances: dict[tuple[str, int], int] = {}
+    codes: dict[tuple[str, int], int] = {}
+    for run in runs:
+        is_edited = run.fingerprint and codes.setdefault((run.problem, run.dim), run.fingerprint) != run.fingerprint
+        if is_edited or instances.setdefault((run.problem, run.dim), run.instance) != run.instance:
+            raise ValueError(
+                f"These runs were made on two versions of {run.problem}, with other "
+                f"{'code' if is_edited else 'data or bounds'}. Keep them in separate folders, and report each alone."
+            )
 
 
 class Store:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
 
-    def _path(self, solver: str) -> Path:
+    def _path(self, solver: str, number: int) -> Path:
         plain = re.sub(r"[^a-z0-9]+", "-", solver.lower()).strip("-")[:60]
         suffix = "" if plain == solver else f"-{zlib.crc32(solver.encode()):08x}"
-        return self.folder / f"{plain}{suffix}.runs.jsonl"
+        return self.folder / f"{plain}{suffix}{f'.{number}' * (number > 1)}.runs.jsonl"
+
+    def series(self) -> list[Series]:
+        return [series for path in sorted(self.folder.glob("*.runs.jsonl")) for series in read_series(path)]
 
     def runs(self, solver: str, identity: dict[str, Any]) -> list[Run]:
-        """The stored runs of this solver, which must have had the same `identity`."""
-        if not (path := self._path(solver)).exists():
-            return []
-        header, runs = _read(path)
-        if changed := differences(header["identity"], json.loads(json.dumps(identity))):
-            raise ValueError(
-                f"{path} holds runs of {solver!r} with other settings: {'; '.join(changed)}. "
-                "Use another folder, or give the solver another name, as in NAME=SOLVER."
-            )
-        return runs
+        """Those of this version of the solver. Other settings under its name are refused."""
+        namesakes = [series for series in self.series() if series.solver == solver]
+        own = [series for series in namesakes if not _changes(series.identity, identity)]
+        for series in [] if own else namesakes:
+            settings = {key: value for key, value in series.identity.items() if key not in _CODE}
+            if changed := [change for change in _changes(settings, identity) if not change.startswith(_CODE)]:
+                raise ValueError(
+                    f"{self.folder} holds runs of {solver!r} with other settings: {'; '.join(changed)}. "
+                    "Use another folder, or give the solver another name, as in NAME=SOLVER."
+                )
+        return [run for series in own for run in series.runs]
 
     def add(self, run: Run, identity: dict[str, Any]) -> None:
+        """To the first of the solver's files that holds no other version of it."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        path = self._path(run.solver)
-        with FileLock(self.folder / ".lock"):
-            runs = {other.key: other for other in self.runs(run.solver, identity)} | {run.key: run}
-            header = {"format": FORMAT, "version": VERSION, "solver": run.solver, "identity": identity}
-            lines = [json.dumps(header), *(_encode(runs[key], identity) for key in sorted(runs))]
-            write_atomically(path, "".join(f"{line}\n" for line in lines).encode())
-
-
-def _encode(run: Run, identity: dict[str, Any]) -> str:
-    def number(value: float) -> float | str:
-        return value if math.isfinite(value) else str(value)  # JSON has no inf
-
-    fields = vars(run) | {"error": number(run.error), "curve": [(n, number(error)) for n, error in run.curve]}
-    del fields["solver"]
-    if "method" in identity:
-        fields["settings"] = {}  # ours do not depend on the dimension, and stand once, in the header
-    return json.dumps(fields, separators=(",", ":"))
-
-
-def _read(path: Path) -> tuple[dict[str, Any], list[Run]]:
-    names = {item.name for item in dataclasses.fields(Run)}
-    header: dict[str, Any] = {}
-    runs = []
-    for number, line in enumerate(path.read_bytes().split(b"\n"), start=1):
-        if not line.strip():
-            continue
-        try:
-            fields = json.loads(line)
-            if not header:
-                header = {key: fields[key] for key in ("format", "version", "solver", "identity")}
-                newer = header["version"] > VERSION
-            else:
-                fields["error"] = float(fields["error"])
-                if "method" in header["identity"]:
-                    fields["settings"] = header["identity"]
-                fields["curve"] = [(n, float(error)) for n, error in fields["curve"]]
-                runs.append(Run(header["solver"], **{key: fields[key] for key in fields.keys() & names}))
-        except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(
-                f"{path}, line {number}, is damaged ({error!r}). Delete that line, and the run will be repeated."
-            ) from None
-        if newer:
-            raise ValueError(f"{path} has format version {header['version']}. Upgrade lsgo-plugins to read it.")
-    if not header:
-        raise ValueError(f"{path} is empty. Delete it, and its runs will be repeated.")
-    return header, runs
+        with FileLock(self.folder / ".lock"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", FallbackWarning)  # planning has shown them
+            number, new = 1, Series(run.solver, identity, [])
+            while (path := self._path(run.solver, number)).exists():
+                if all(_is_same(series, new) for series in read_series(path)):
+                    break
+                number += 1
+            stored = [other for series in read_series(path) for other in series.runs] if path.exists() else []
+            new.runs.extend(({other.key: other for other in stored} | {run.key: run}).values())
+            write_atomically(path, new.encode())

@@ -18,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_campaign(parser)
     parser.add_argument("--target", type=float, help="end a run at this error (default: the protocol's)")
     parser.add_argument("--budget-share", type=float, default=1.0, help="multiplies each problem's budget (default: 1)")
+    parser.add_argument("--keep-points", action="store_true", help="store each run's best point")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,6 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         "workers",
         "scheduler",
         "budget_share",
+        "keep_points",
     )
     solvers = options.chosen_solvers(arguments)
     runs = bench(
@@ -41,4 +43,4 @@ def run(arguments: argparse.Namespace) -> int:
     )
     failed = sum(bool(run.failure) for run in runs)
     print(f"{arguments.out} holds {len(runs)} runs, of which {failed} failed. See them with `lsgo report`.")
-    return 0
+    return int(any(run.failure for run in runs if run.solver in {solver.name for solver in solvers}))

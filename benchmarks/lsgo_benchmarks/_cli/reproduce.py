@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_campaign(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     if (paper := normalize(arguments.paper)) not in PAPERS:
         raise ValueError(unknown("paper", arguments.paper, PAPERS))
     experiments = [
@@ -50,3 +50,4 @@ def run(arguments: argparse.Namespace) -> None:
     for experiment in experiments:
         if (comparison := experiment.comparison(runs)).runs:
             show(against_paper(experiment, comparison), Console())
+    return int(any(run.failure for run in runs))

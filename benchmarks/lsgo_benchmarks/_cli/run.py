@@ -2,6 +2,8 @@
 
 import argparse
 import dataclasses
+import sys
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -9,11 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from lsgo_benchmarks._campaign.campaign import plan
 from lsgo_benchmarks._campaign.job import Job
-from lsgo_benchmarks._campaign.store import Run
+from lsgo_benchmarks._campaign.runs_file import Run
 from lsgo_benchmarks._cli import options
 from lsgo_benchmarks._report.comparison import Comparison
 from lsgo_benchmarks._report.published import Figure, published_mean
-from lsgo_benchmarks._report.table import Cell, Table, scientific, show
+from lsgo_benchmarks._report.table import Cell, Table, plain, scientific, show, to_csv
 from lsgo_benchmarks._report.tables import doubt_notes, quoted
 from lsgo_plugins._hosting import progress_bars
 
@@ -24,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_instance(parser)
     options.add_plot(parser, "the convergence")
     options.add_json(parser)
+    parser.add_argument("--best", type=Path, metavar="FILE.csv", help="write each solver's best point, as a row")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -31,13 +34,20 @@ def run(arguments: argparse.Namespace) -> int:
     jobs = plan(
         solvers, [arguments.problem], arguments.dim, arguments.max_evals, 1, arguments.seed, None, arguments.data_dir
     )
+    if arguments.best and not arguments.best.parent.is_dir():
+        raise FileNotFoundError(f"The folder of {arguments.best} does not exist.")
     with progress_bars(shown=not arguments.json) as bars, threadpool_limits(1):
         tasks = [bars.add_task(job.solver.name, total=job.budget, note="", start=False) for job in jobs]
         runs = []
         for job, task in zip(jobs, tasks):
             bars.start_task(task)
-            whole_budget = dataclasses.replace(job, target=None)
+            whole_budget = dataclasses.replace(job, target=None, keeps_point=True)
             runs.append(whole_budget.execute(lambda done, task=task: bars.update(task, completed=done), warn=True))  # type: ignore[misc]
+    sys.stderr.write("".join(run.traceback or "" for run in runs))
+    if arguments.best:
+        header = ["solver", "error" if runs[0].optimum_known else "value", *(f"x{i}" for i in range(runs[0].dim))]
+        rows = [[run.solver, run.error, *run.x] for run in runs if run.x]
+        arguments.best.write_text(to_csv([header, *rows]), encoding="utf-8")
     figures = [_published(job) for job in jobs]
     if arguments.json:
         options.print_json(_as_data(runs, figures))
@@ -55,7 +65,7 @@ def _published(job: Job) -> Figure | None:
 
 
 def _as_data(runs: list[Run], figures: list[Figure | None]) -> dict[str, Any]:
-    keys = ("solver", "error", "evaluations", "seconds", "failure", "settings", "curve")
+    keys = ("solver", "error", "evaluations", "seconds", "failure", "settings", "curve", "x")
     results = [
         {key: getattr(run, key) for key in keys}
         | {"published": figure and {"mean": figure.value, "source": figure.source, "doubt": figure.doubt}}
@@ -66,6 +76,7 @@ def _as_data(runs: list[Run], figures: list[Figure | None]) -> dict[str, Any]:
         "problem": first.problem,
         "dim": first.dim,
         "official": first.official,
+        "optimum_known": first.optimum_known,
         "max_evals": first.budget,
         "seed": first.seed,
         "results": results,
@@ -74,9 +85,10 @@ def _as_data(runs: list[Run], figures: list[Figure | None]) -> dict[str, Any]:
 
 def _as_table(runs: list[Run], figures: list[Figure | None]) -> Table:
     known, first, lowest = [figure for figure in figures if figure], runs[0], min(run.error for run in runs)
+    number = scientific if first.optimum_known else plain
     rows: list[list[Cell | str]] = []
     for run, figure in zip(runs, figures):
-        error = Cell("failed" if run.failure else scientific(run.error), best=len(runs) > 1 and run.error == lowest)
+        error = Cell("failed" if run.failure else number(run.error), best=len(runs) > 1 and run.error == lowest)
         rows.append(
             [run.solver, error, f"{run.evaluations:,}", f"{run.seconds:.1f} s", *[quoted(figure)] * bool(known)]
         )
@@ -84,4 +96,15 @@ def _as_table(runs: list[Run], figures: list[Figure | None]) -> Table:
     notes += [f"Published for {figure.algorithm}: {figure.source}." for figure in known] + doubt_notes(known)
     instance = "" if first.official else " (not the official instance)"
     title = f"{first.problem}, {first.dim} variables{instance}, seed {first.seed}"
-    return Table(title, ["Solver", "Error", "Evaluations", "CPU time", *["Published mean"] * bool(known)], rows, notes)
+    return Table(
+        title,
+        [
+            "Solver",
+            "Error" if first.optimum_known else "Value",
+            "Evaluations",
+            "CPU time",
+            *["Published mean"] * bool(known),
+        ],
+        rows,
+        notes,
+    )

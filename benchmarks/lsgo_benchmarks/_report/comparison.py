@@ -7,14 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsgo_benchmarks._campaign.store import Run
+from lsgo_benchmarks._campaign.runs_file import Run
 from lsgo_benchmarks._report.published import Figure
+from lsgo_benchmarks._suites.applied import KINDS, SUITE, kind_of
 from lsgo_benchmarks._suites.catalog import locate
 from lsgo_plugins._hosting import Array, natural_order, normalize
+
+_ROUND_OFF = 1e-6
 
 
 @dataclass
 class Comparison:
+    """A `budget` of 0 means that each problem has its own."""
+
     title: str
     budget: int
     runs: list[Run]
@@ -28,7 +33,10 @@ class Comparison:
         self.solvers = sorted({run.solver for run in self.runs}, key=natural_order)
         self.problems = sorted({run.problem for run in self.runs}, key=natural_order)
         self.dims = {run.problem: run.dim for run in self.runs}
-        self.checkpoints = sorted({n for run in self.runs for n in run.checkpoints})
+        self.budgets = {run.problem: run.budget for run in self.runs}
+        self.checkpoints = sorted({n for run in self.runs for n in run.checkpoints}) if self.budget else [0]
+        self.without_optimum = {run.problem for run in self.runs if not run.optimum_known or run.error < -_ROUND_OFF}
+        self.measure = "value" if self.without_optimum else "error"
         # A run that stopped at its target is known only to be that good, so all errors below it are equal.
         self.floors = dict.fromkeys(self.problems, -math.inf)
         for run in self.runs:
@@ -39,7 +47,7 @@ class Comparison:
         return self._cells.get((solver, problem), [])
 
     def errors(self, solver: str, problem: str, evaluations: int | None = None) -> list[float]:
-        return [max(run.error_at(evaluations or self.budget), self.floors[problem]) for run in self.of(solver, problem)]
+        return [max(run.error_at(evaluations or run.budget), self.floors[problem]) for run in self.of(solver, problem)]
 
     def curves(self, solver: str, problem: str) -> tuple[Array, Array]:
         """Evaluations, and a row of errors for each run."""
@@ -50,6 +58,9 @@ class Comparison:
         """The solvers with any finished run, and the problems that all of them have finished."""
         solvers = [s for s in self.solvers if any(self.of(s, problem) for problem in self.problems)]
         return solvers, [problem for problem in self.problems if all(self.of(s, problem) for s in solvers)]
+
+    def when(self, evaluations: int) -> str:
+        return f"at {evaluations:,} evaluations" if evaluations else "at the end of each budget"
 
     def run_counts(self) -> str:
         counts = sorted({len(runs) for runs in self._cells.values()}) or [0]
@@ -62,21 +73,48 @@ class Comparison:
         found = []
         for figure in figures:
             problem, evaluations = names.get(normalize(figure.problem)), figure.evaluations or self.budget
-            if problem and figure.dim in (None, self.dims[problem], _nominal_dim(problem, self.dims[problem])):
+            if problem and not self.budget and evaluations == self.budgets[problem]:
+                evaluations = 0
+            if problem and figure.dim in (None, self.dims[problem], nominal_dim(problem, self.dims[problem])):
                 found += [figure._replace(problem=problem, evaluations=evaluations)] * (evaluations in self.checkpoints)
         return found
 
 
-def _nominal_dim(problem: str, dim: int) -> int:
+def nominal_dim(problem: str, dim: int) -> int:
     return 1000 if problem.startswith("cec2013lsgo-") else dim  # two of its functions have 905 variables
 
 
 def comparisons(runs: Iterable[Run]) -> list[Comparison]:
     groups: dict[tuple[str, int, int], list[Run]] = defaultdict(list)
+    applied = []
     for run in runs:
-        found = locate(run.problem)
-        groups[found[0].name if found else "other problems", _nominal_dim(run.problem, run.dim), run.budget].append(run)
-    return [
+        suite = found[0].name if (found := locate(run.problem)) else "other problems"
+        if suite == "applied" and run.official:
+            applied.append(run)
+        else:
+            groups[suite, nominal_dim(run.problem, run.dim), run.budget].append(run)
+    return _applied_comparisons(applied) + [
         Comparison(f"{suite}, D = {dim}, {budget:,} evaluations", budget, members)
         for (suite, dim, budget), members in sorted(groups.items())
+    ]
+
+
+def _applied_comparisons(runs: list[Run]) -> list[Comparison]:
+    """The problems differ in size, so runs belong together by their share of the usual budget, or by a common one."""
+    by_share: dict[tuple[int, float], list[Run]] = defaultdict(list)
+    by_budget: dict[tuple[int, float], list[Run]] = defaultdict(list)
+    kinds = list(KINDS)
+    for run in runs:
+        number = int(run.problem.rpartition("f")[2])
+        kind = kinds.index(kind_of(number))
+        by_share[kind, run.budget / SUITE.budget(number, run.dim)].append(run)
+        by_budget[kind, run.budget].append(run)
+    if len(by_budget) < len(by_share):
+        return [
+            Comparison(f"applied, {kinds[kind]}, {budget:,} evaluations", int(budget), members)
+            for (kind, budget), members in sorted(by_budget.items())
+        ]
+    return [
+        Comparison(f"applied, {kinds[kind]}, {share:.0%} of the usual budget", 0, members)
+        for (kind, share), members in sorted(by_share.items())
     ]

@@ -7,6 +7,7 @@ from lsgo_benchmarks._report.table import Cell, Table, column_pages, one_line
 
 _ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
             ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\u2020": r"\dag{}",
+            "\xb1": r"$\pm$", "\xb5": r"$\mu$", "\u03bc": r"$\mu$", "\u03bb": r"$\lambda$",
             **{mark: f"\\{mark}" for mark in "&%$#_{}"}}  # fmt: skip
 PAGE_ROWS = 50
 PAGE_CHARACTERS = 86
@@ -14,7 +15,8 @@ _FLOATS_HELD = 12  # LaTeX stops with an error when too many floats wait for a p
 
 
 def _escape(text: str) -> str:
-    return "".join(_ESCAPES.get(character, character) for character in one_line(text))
+    """pdfLaTeX stops at a character that its fonts lack, so any beyond Latin-1 is shown by its number."""
+    return "".join(_ESCAPES.get(c) or (c if ord(c) < 256 else f"U+{ord(c):04X}") for c in one_line(text))
 
 
 def _render(cell: Cell) -> str:
@@ -66,3 +68,13 @@ def latex_section(title: str, tables: Sequence[Table]) -> str:
     for first in range(0, len(floats), _FLOATS_HELD):
         blocks += [*floats[first : first + _FLOATS_HELD], r"\clearpage"]
     return "\n\n".join(blocks) + "\n"
+
+
+def latex_paper(figures: Sequence[tuple[str, str]]) -> str:
+    """A whole document around report.tex, with these figures, each a file and a caption."""
+    packages = [r"\usepackage[T1]{fontenc}", r"\usepackage[margin=2.5cm]{geometry}", r"\usepackage{booktabs,graphicx}"]
+    lines = [r"\documentclass{article}", *packages, r"\begin{document}", r"\section*{Results}", r"\input{report}"]
+    for file, caption in figures:
+        picture = rf"\includegraphics[width=.7\linewidth]{{{file}}}"
+        lines.append(rf"\begin{{center}}{picture}\par\nopagebreak\small {_escape(caption)}\end{{center}}")
+    return "\n".join([*lines, r"\end{document}", ""])

@@ -1,6 +1,5 @@
 """The plots of a report. A solver keeps its colour and line style in all of them."""
 
-import base64
 import io
 import math
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lsgo_benchmarks._report.comparison import Comparison
-from lsgo_benchmarks._report.statistics import ALPHA, Ranking
+from lsgo_benchmarks._report.statistics import ALPHA, Ranking, win_rate
 from lsgo_plugins._hosting import drawable, plain_text, scale_values
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")  # Okabe and Ito's
@@ -54,11 +53,12 @@ def draw_convergence(ax: Axes, comparison: Comparison, problem: str, solvers: Se
             evaluations, errors = comparison.curves(solver, problem)
             with np.errstate(invalid="ignore"):
                 low, middle, high = np.percentile(drawable(errors), [25, 50, 75], axis=0)
-            ax.plot(evaluations, middle, linewidth=1.4, **style(position))
-            ax.fill_between(evaluations, low, high, color=style(position)["color"], alpha=0.15, linewidth=0)
+            ax.plot(evaluations, middle, linewidth=1.4, gid=f"solver{position}-line", **style(position))
+            band = {"color": style(position)["color"], "gid": f"solver{position}-band"}
+            ax.fill_between(evaluations, low, high, alpha=0.15, linewidth=0, **band)
             drawn.append(errors.ravel())
     scale_values(ax, np.concatenate(drawn))
-    ax.set(xscale="log", xlabel="evaluations", ylabel="error")
+    ax.set(xscale="log", xlabel="evaluations", ylabel="value" if problem in comparison.without_optimum else "error")
     ax.set_title(plain_text(problem), fontsize=10)
 
 
@@ -109,7 +109,8 @@ def shares_reached(comparison: Comparison) -> dict[str, tuple[Any, Any]]:
         hardest = max(errors.min() - lift, _SOLVED)
         targets = np.geomspace(max(np.median(errors[:, 0]) - lift, hardest), hardest, _TARGETS + 1)[1:] * (1 + 1e-9)
         for solver, (evaluations, rows) in curves.items():
-            shares[solver].append((evaluations, (rows[..., None] - lift <= targets).mean(axis=(0, 2))))
+            axis = evaluations if comparison.budget else evaluations / evaluations[-1]
+            shares[solver].append((axis, (rows[..., None] - lift <= targets).mean(axis=(0, 2))))
     return {
         solver: (each[0][0], np.mean([np.interp(each[0][0], *pair) for pair in each], axis=0))
         for solver, each in shares.items()
@@ -120,8 +121,34 @@ def shares_reached(comparison: Comparison) -> dict[str, tuple[Any, Any]]:
 def targets_reached(comparison: Comparison) -> Figure:
     figure, ax = _figure(5.4, 3.6)
     for solver, (evaluations, shares) in shares_reached(comparison).items():
-        ax.step(evaluations, shares, where="post", **style(comparison.solvers.index(solver)))
-    ax.set(xscale="log", ylim=(0, 1.02), xlabel="evaluations", ylabel="share of targets reached")
+        position = comparison.solvers.index(solver)
+        ax.step(evaluations, shares, where="post", gid=f"solver{position}-line", **style(position))
+    across = "evaluations" if comparison.budget else "share of the budget"
+    ax.set(xscale="log", ylim=(0, 1.02), xlabel=across, ylabel="share of targets reached")
+    return figure
+
+
+def win_rates(comparison: Comparison, solvers: Sequence[str]) -> Figure:
+    problems, count, errors = comparison.complete()[1], len(solvers), comparison.errors
+    rates = np.array(
+        [[np.mean([win_rate(errors(a, p), errors(b, p)) for p in problems]) for b in solvers] for a in solvers]
+    )
+    figure = Figure(figsize=(5.4, min(2.2 + 0.3 * count, 5.4)), layout="constrained")
+    ax, names = figure.subplots(), [plain_text(solver[:24]) for solver in solvers]
+    ax.pcolormesh(np.where(np.eye(count), np.nan, rates), cmap="RdBu", vmin=-0.25, vmax=1.25, edgecolors="white")
+    for row, column in np.argwhere(~np.eye(count, dtype=bool)):
+        ax.text(
+            column + 0.5,
+            row + 0.5,
+            f"{100 * rates[row, column]:.0f}",
+            ha="center",
+            va="center",
+            size=min(9, 100 / count),
+        )
+    ax.set_xticks(np.arange(count) + 0.5, names, rotation=45, ha="right", size=9)
+    ax.set_yticks(np.arange(count) + 0.5, names, size=9)
+    ax.invert_yaxis()
+    ax.set_frame_on(False)
     return figure
 
 
@@ -149,8 +176,19 @@ def check_picture_path(path: Path) -> None:
         raise FileNotFoundError(f"The folder of {path} does not exist.")
 
 
-def data_uri(figure: Figure) -> str:
-    content = io.BytesIO()
+def to_svg(figure: Figure) -> str:
+    """An element for a page. Matplotlib escapes all text in it."""
+    content = io.StringIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "lsgo"}):
-        figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
+        figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return content.getvalue()[content.getvalue().index("<svg") :]
+
+
+def save_pdf(figure: Figure, path: Path, solvers: Sequence[str]) -> None:
+    """On paper, each picture needs its own legend of these `solvers`."""
+    if solvers:
+        figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.07 * min(max(map(len, solvers)), 40))
+        figure.set_figheight(max(figure.get_figheight(), 0.4 + 0.19 * len(solvers)))
+        legend(figure, solvers)
+    with rc_context({"pdf.fonttype": 42}):  # publishers refuse type 3
+        figure.savefig(path, metadata={"CreationDate": None})

@@ -8,7 +8,8 @@ from lsgo_benchmarks._suites.data import PACKED
 from lsgo_plugins._hosting import normalize
 
 _FOLDER = PACKED / "published"
-_FILES = ("mpgde", "cdecc", "ldecc_dg", "lmdea", "rank_de", "records")
+_FILES = ("mpgde", "cdecc", "lmdea", "ldecc_dg", "rank_de", "records", "records-more")
+STORED = "our stored campaigns"
 SUITE_NAMES = {
     "cec2010-lsgo": "cec2010",
     "cec2008-lsgo": "cec2008",
@@ -64,10 +65,22 @@ def published(*files: str) -> tuple[Figure, ...]:
     return tuple(dict.fromkeys(figures))
 
 
+@functools.cache
+def stored() -> tuple[Figure, ...]:
+    """The means of the campaigns in this project's repository."""
+    return tuple(
+        Figure(
+            STORED, row["solver"], row["problem"], int(row["dim"]), int(row["evaluations"]), "mean", float(row["mean"])
+        )
+        for row in _rows("../stored")
+    )
+
+
 def published_mean(method: str, problem: str, dim: int, evaluations: int) -> Figure | None:
     """From the method's own paper if that has it, which comes first in the files."""
-    wanted = (problem, dim, evaluations, "mean")
-    return next((figure for figure in published() if figure[2:6] == wanted and figure.method == method), None)
+    dims = (dim, 1000) if dim == 905 else (dim,)  # most tables count all of CEC2013-LSGO as 1000 variables
+    wanted = [(problem, size, evaluations, "mean") for size in dims]
+    return next((figure for figure in published() if figure[2:6] in wanted and figure.method == method), None)
 
 
 def published_grouping() -> dict[tuple[str, str], int]:

@@ -7,81 +7,98 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from lsgo_benchmarks._campaign.store import load_results
-from lsgo_benchmarks._report import tables
+from lsgo_benchmarks._campaign.store import Folders, folder_list, load_results
+from lsgo_benchmarks._report import ioh, tables
 from lsgo_benchmarks._report.comparison import Comparison, comparisons
-from lsgo_benchmarks._report.latex import latex_section
+from lsgo_benchmarks._report.latex import latex_paper, latex_section
 from lsgo_benchmarks._report.published import Figure, published
-from lsgo_benchmarks._report.table import Table, markdown_text, show, to_csv, to_markdown
+from lsgo_benchmarks._report.section import Section
+from lsgo_benchmarks._report.table import markdown_text, one_line, show, to_csv, to_markdown
 from lsgo_benchmarks._report.user_table import read_user_table
-from lsgo_plugins._hosting import normalize, unknown, write_atomically
+from lsgo_plugins._hosting import read_real, unknown, write_atomically
 
 
 def report(
-    folder: str | Path,
+    folder: Folders,
     *,
     out: str | Path | None = None,
     with_tables: Iterable[str | Path] = (),
     test: str = "wilcoxon",
     baseline: str | None = None,
     quiet: bool = False,
+    target: float = 1e-8,
 ) -> Path:
-    """Print a campaign's tables, and write report.html, report.md, report.tex and report.csv.
+    """Print a campaign's tables, and write them as report.html, report.md, report.tex and report.csv.
+
+    Beside them go report-paper.tex, which compiles as it is, each picture as a PDF in report-figures, and the
+    runs in IOHprofiler's format in report-ioh.
 
     Args:
-        folder: The campaign, as `bench` stored it.
-        out: The folder for the four files; by default the campaign's.
-        with_tables: CSV files of your own results, to stand beside the measured ones.
+        folder: The campaign, as `bench` stored it, or several to merge.
+        out: The folder for the files; by default the first campaign's.
+        with_tables: CSV or xlsx files of your own results, to stand beside the measured ones.
         test: "wilcoxon" or "t-test", for win/tie/loss.
         baseline: The solver that the others are tested against; by default the best ranked.
         quiet: Whether to print nothing.
+        target: The error for the table of evaluations to reach it.
 
     Returns:
         The path of report.html.
     """
+    folders, target = folder_list(folder), read_real("target", target, 0)
     if test not in tables.TEST_NAMES:
         raise ValueError(unknown("test", test, tables.TEST_NAMES))
-    if not (runs := load_results(folder)):
-        raise ValueError(f"{folder} holds no runs. Give the folder that `lsgo bench --out` wrote to.")
+    if not (runs := load_results(folders)):
+        raise ValueError(f"{', '.join(map(str, folders))} holds no runs. Give the folder of `lsgo bench --out`.")
     if baseline is not None and baseline not in (names := {run.solver for run in runs}):
         raise ValueError(unknown("baseline", baseline, sorted(names)))
     console, parts, own = Console(quiet=quiet), comparisons(runs), []
-    target = Path(folder if out is None else out)
+    home = folders[0] if out is None else Path(out)
     for path in [with_tables] if isinstance(with_tables, str | Path) else with_tables:
-        if Path(path).resolve() == (target / "report.csv").resolve():
+        if Path(path).resolve() == (home / "report.csv").resolve():
             raise ValueError(f"The report would overwrite your table {path}. Rename it, or choose another folder.")
         own += _user_figures(path, parts, console)
-    sections = [(part, _tables(part, part.matching(own), test, baseline)) for part in parts]
 
-    for part, found in sections:
-        console.rule(Text(part.title))
-        for table in found:
+    sections = [Section(part, own, test, baseline, target) for part in parts]
+    for section in sections:
+        console.rule(Text(section.part.title))
+        console.print(Text(one_line(section.verdict) + "\n"))
+        for table in section.tables:
             if not table.folded:
                 show(table, console)
-    target.mkdir(parents=True, exist_ok=True)
+    (home / "report-figures").mkdir(parents=True, exist_ok=True)
+    for part in parts:
+        ioh.export(part, home / "report-ioh" / ioh.file_name(part.title))
     numbers = [row for part in parts for row in tables.summary_rows(part, part.matching([*own, *published()]))]
     versions = sorted({f"{name} {version}" for run in runs for name, version in run.versions.items()})
+    drawn = [_draw(section, home) for section in sections]
+    title = f"Results of {' and '.join(path.resolve().name for path in folders)}"
     contents = {
-        "csv": "\ufeff" + to_csv([tables.SUMMARY_HEADER, *numbers]),  # the mark tells spreadsheets it is UTF-8
-        "md": "\n".join(
-            f"## {markdown_text(p.title)}\n\n" + "\n".join(map(to_markdown, found)) for p, found in sections
-        ),
-        "tex": "\n".join(latex_section(part.title, found) for part, found in sections),
-        "html": _page(f"Results of {Path(folder).resolve().name}", sections, ", ".join(versions)),
+        "report.csv": "\ufeff" + to_csv([tables.SUMMARY_HEADER, *numbers]),  # the mark tells spreadsheets it is UTF-8
+        "report.md": "\n".join(map(_markdown, sections)),
+        "report.tex": "\n".join(latex_section(section.part.title, section.tables) for section in sections),
+        "report-paper.tex": latex_paper([(each["file"], each["caption"]) for found in drawn for each in found]),
+        "report.html": _page(title, sections, drawn, ", ".join(versions)),
     }
-    for suffix, content in contents.items():
-        write_atomically(target / f"report.{suffix}", content.encode())
+    for name, content in contents.items():
+        write_atomically(home / name, content.encode())
     console.print(
-        Text(f"Wrote {target / 'report.html'}, and beside it report.md, report.tex and report.csv."), soft_wrap=True
+        Text(f"Wrote {home / 'report.html'}, and beside it the tables and figures for a paper."), soft_wrap=True
     )
-    return target / "report.html"
+    return home / "report.html"
 
 
 def _user_figures(path: str | Path, parts: Sequence[Comparison], console: Console) -> list[Figure]:
     figures = read_user_table(path)
     homes = [sum(bool(part.matching([figure])) for part in parts) for figure in figures]
     if not any(homes):
-        raise ValueError(f"No row of {path} has a function, dim and evaluations of this campaign ({parts[0].title}).")
+        first = figures[0]
+        facts = [first.problem, *[f"D = {first.dim}"] * bool(first.dim)]
+        facts += [f"{first.evaluations:,} evaluations"] if first.evaluations else []
+        raise ValueError(
+            f"No row of {path} matches the functions, dimension and evaluations of this campaign ({parts[0].title}). "
+            f"Its first row is for {', '.join(facts)}."
+        )
     for figure, count in zip(figures, homes):
         if count > 1 and not (figure.dim and figure.evaluations and "-" in figure.problem):
             raise ValueError(
@@ -96,47 +113,31 @@ def _user_figures(path: str | Path, parts: Sequence[Comparison], console: Consol
     return figures
 
 
-def _tables(part: Comparison, own: list[Figure], test: str, baseline: str | None) -> list[Table]:
-    others = part.matching(published())
-    ours = {normalize(solver).partition("(")[0].partition("@")[0] for solver in part.solvers}
-    beside = [*own, *(figure for figure in others if figure.method in ours)]
-    found = [tables.overview(part, part.budget, beside)]
-    if ranked := tables.ranking_of(part):
-        solvers, ranking = ranked
-        leader = baseline if baseline is not None and baseline in solvers else solvers[ranking.ranks.argmin()]
-        found += [tables.ranks(part, solvers, ranking), tables.duels(part, leader, test)]
-    if part.failed:
-        found.append(tables.failures(part))
-    folded = [tables.overview(part, evaluations, beside) for evaluations in part.checkpoints[:-1]]
-    if any(figure.evaluations == part.budget and figure.method not in ours for figure in others):
-        folded.append(tables.overview(part, part.budget, others, "Mean error beside all published results"))
-    for table in folded:
-        table.folded = True
-    return [*found, *folded, *(tables.details(part, evaluations) for evaluations in part.checkpoints)]
+def _markdown(section: Section) -> str:
+    head = f"## {markdown_text(section.part.title)}\n\n{markdown_text(section.verdict)}\n\n"
+    return head + "\n".join(map(to_markdown, section.tables))
 
 
-def _page(title: str, sections: list[tuple[Comparison, list[Table]]], versions: str) -> str:
-    import jinja2
-
+def _draw(section: Section, home: Path) -> list[dict[str, Any]]:
+    """Saves each picture as a PDF, and returns what the page needs of it."""
     from lsgo_benchmarks._report import pictures  # matplotlib is slow to import
 
-    def section(part: Comparison, found: list[Table]) -> dict[str, Any]:
-        large = []
-        if ranked := tables.ranking_of(part):
-            caption = "Mean ranks. A hollow dot is significantly behind the first, by Holm's procedure."
-            large.append((caption, pictures.rank_diagram(*ranked)))
-        if all(part.complete()):
-            caption = "Share of targets reached. Each function has 30, from its first errors to the lowest one here."
-            large.append((caption, pictures.targets_reached(part)))
-        drawn = [problem for problem in part.problems if any(part.of(solver, problem) for solver in part.solvers)]
-        return {
-            "title": part.title,
-            "tables": found,
-            "legend": [(solver, pictures.style(position)) for position, solver in enumerate(part.solvers)],
-            "pictures": [(caption, pictures.data_uri(figure)) for caption, figure in large],
-            "curves": [(problem, pictures.data_uri(pictures.convergence(part, problem))) for problem in drawn],
-        }
+    drawn, part = [], section.part
+    for picture in section.pictures():
+        file = f"report-figures/{ioh.file_name(part.title)}-{ioh.file_name(picture.name)}.pdf"
+        svg = pictures.to_svg(picture.figure)
+        pictures.save_pdf(picture.figure, home / file, part.solvers if picture.has_lines else [])
+        drawn.append({"file": file, "svg": svg, "caption": picture.caption, "is_summary": picture.is_summary})
+    return drawn
+
+
+def _page(title: str, sections: list[Section], drawn: list[list[dict[str, Any]]], versions: str) -> str:
+    import jinja2
+
+    from lsgo_benchmarks._report.pictures import style
 
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True)
-    return template.render(title=title, sections=[section(*pair) for pair in sections], versions=versions)
+    most = max(len(section.part.solvers) for section in sections)
+    return jinja2.Template(source, autoescape=True, trim_blocks=True).render(
+        title=title, sections=list(zip(sections, drawn)), styles=list(map(style, range(most))), versions=versions
+    )

@@ -13,6 +13,7 @@ from lsgo_plugins._hosting import Array
 ALPHA = 0.05
 FEWEST_RUNS = {"wilcoxon": 4, "t-test": 3}  # with 3 runs a side, the rank-sum test cannot reach 0.05
 FEWEST_FUNCTIONS = 5
+_POINTS = (25, 18, 15, 12, 10, 8, 6, 4, 2, 1)  # of Formula One, which the large-scale competitions use
 _HUGE = 1e150  # stands for inf where a test must subtract
 
 
@@ -62,6 +63,7 @@ class Ranking:
     ranks: Array  # each solver's mean rank; 1 is best
     p: float | None  # Friedman's
     holm: Array | None  # for each solver, the adjusted p of its gap to the best ranked; NaN for that one
+    score: Array
 
 
 def holm(p_values: Array) -> Array:
@@ -76,9 +78,17 @@ def friedman(scores: Array) -> Ranking:
     n, k = scores.shape
     by_function = stats.rankdata(scores, axis=1)
     ranks = by_function.mean(axis=0)
+    points = np.pad(_POINTS, (0, k))
+    first, last = (stats.rankdata(scores, method, axis=1).astype(int) for method in ("min", "max"))
+    score = np.vectorize(lambda a, b: points[a - 1 : b].mean())(first, last).sum(axis=0)
     if k < 3 or n < FEWEST_FUNCTIONS or np.ptp(by_function) == 0:
-        return Ranking(ranks, None, None)
+        return Ranking(ranks, None, None, score)
     others = np.arange(k) != ranks.argmin()
     adjusted = np.full(k, np.nan)
     adjusted[others] = holm(2 * stats.norm.sf((ranks[others] - ranks.min()) / math.sqrt(k * (k + 1) / (6 * n))))
-    return Ranking(ranks, float(stats.friedmanchisquare(*by_function.T).pvalue), adjusted)
+    return Ranking(ranks, float(stats.friedmanchisquare(*by_function.T).pvalue), adjusted, score)
+
+
+def win_rate(ours: Sequence[float], theirs: Sequence[float]) -> float:
+    """The chance that a run of ours ends lower than one of theirs. A tie counts half."""
+    return float(np.mean(np.less.outer(ours, theirs)) + np.mean(np.equal.outer(ours, theirs)) / 2)

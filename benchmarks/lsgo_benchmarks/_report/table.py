@@ -19,6 +19,7 @@ class Cell:
     best: bool = False
     published: bool = False
     hint: str = ""
+    solver: str | None = None  # by which the page can switch it off
 
 
 @dataclass
@@ -29,6 +30,14 @@ class Table:
     notes: list[str] = field(default_factory=list)
     folded: bool = False  # a detail, which the page folds away and the terminal leaves out
     name_columns: int = 1  # how many columns it takes to say which row this is
+
+    def pages(self, room: int) -> list[list[list[Cell]]]:
+        """The cells in pieces of at most `room` characters. A heading may break between words."""
+        cells = self.cells()
+        widths = [
+            3 + max(*map(len, ["", *head.text.split()]), *(len(c.text) for c in rest), 1) for head, *rest in zip(*cells)
+        ]
+        return [[[row[k] for k in page] for row in cells] for page in column_pages(widths, room, self.name_columns)]
 
     def cells(self) -> list[list[Cell]]:
         """The header first."""
@@ -41,6 +50,11 @@ def scientific(value: float | None, floor: float | None = None) -> str:
     if floor and floor > 0 and value <= floor * (1 + 1e-9):
         return f"<{floor:.0e}" if float(f"{floor:.0e}") == floor else f"<{floor:.2e}"
     return "0" if value == 0 else f"{value:.2e}"
+
+
+def plain(value: float) -> str:
+    """A value whose optimum is unknown may differ from its rival's only in later digits."""
+    return "-" if math.isnan(value) else f"{value:.6g}"
 
 
 def one_line(text: str) -> str:
@@ -59,16 +73,15 @@ def column_pages(widths: Sequence[int], room: int, name_columns: int) -> list[li
 
 def show(table: Table, console: Console) -> None:
     """Columns that do not fit go on below, so that no figure is ever cut."""
-    cells = [[Text(one_line(c.text), "bold" * c.best or "italic" * c.published) for c in row] for row in table.cells()]
-    widths = [2 + max(*(len(word) for word in ["", *head.plain.split()]), *(len(row[k]) for row in cells[1:]), 1)
-              for k, head in enumerate(cells[0])]  # fmt: skip
     console.print(Text(one_line(table.title), "bold"))
-    for page in column_pages([width + 1 for width in widths], console.width, table.name_columns):
+    for page in table.pages(console.width):
+        header, *rows = ([Text(one_line(c.text), "bold" * c.best or "italic" * c.published) for c in r] for r in page)
         rendered = RichTable(box=box.SIMPLE_HEAD, show_edge=False)
-        for k in page:
-            rendered.add_column(cells[0][k], justify="right" if k else "left", overflow="fold", width=widths[k] - 2)
-        for row in cells[1:]:
-            rendered.add_row(*(row[k] for k in page))
+        for k, head in enumerate(header):
+            width = max(*map(len, ["", *head.plain.split()]), *(len(row[k]) for row in rows), 1)
+            rendered.add_column(head, justify="right" if k else "left", overflow="fold", width=width)
+        for row in rows:
+            rendered.add_row(*row)
         console.print(rendered)
         console.print()
     for note in table.notes:

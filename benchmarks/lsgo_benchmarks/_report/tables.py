@@ -8,9 +8,10 @@ import numpy as np
 from lsgo_benchmarks._report import statistics
 from lsgo_benchmarks._report.comparison import Comparison
 from lsgo_benchmarks._report.published import Figure
-from lsgo_benchmarks._report.table import Cell, Table, scientific
+from lsgo_benchmarks._report.table import Cell, Table, plain, scientific
 
 STATISTICS = ("best", "median", "worst", "mean", "std")
+SCORE_NOTE = "The score gives 25, 18, 15, 12, 10, 8, 6, 4, 2 and 1 points for the places on each function. Ties share."
 TEST_NAMES = {"wilcoxon": "Wilcoxon rank-sum test", "t-test": "Welch's t-test"}
 
 
@@ -21,8 +22,10 @@ def short(problem: str, comparison: Comparison) -> str:
 def measured(comparison: Comparison, solver: str, problem: str, statistic: str, evaluations: int | None = None) -> str:
     if not (errors := comparison.errors(solver, problem, evaluations)):
         return "failed" if any((run.solver, run.problem) == (solver, problem) for run in comparison.failed) else "-"
-    floor = None if statistic == "std" else comparison.floors[problem]
-    return scientific(statistics.summarize(errors)[statistic], floor)
+    value = statistics.summarize(errors)[statistic]
+    if statistic != "std" and problem in comparison.without_optimum:
+        return plain(value)
+    return scientific(value, None if statistic == "std" else comparison.floors[problem])
 
 
 def quoted(figure: Figure | None) -> Cell:
@@ -38,7 +41,7 @@ def doubt_notes(figures: Sequence[Figure]) -> list[str]:
     return [f"\u2020 Doubtful as printed. {'; '.join(doubts)}."] if doubts else []
 
 
-def overview(comparison: Comparison, evaluations: int, figures: Sequence[Figure], title: str = "Mean error") -> Table:
+def overview(comparison: Comparison, evaluations: int, figures: Sequence[Figure], beside: str = "") -> Table:
     """Our means, and beside them the `figures` of others."""
     columns: dict[tuple[str, str], dict[str, Figure]] = {}
     for figure in sorted(figures, key=lambda f: f.statistic == "mean"):  # so that a mean has the last word
@@ -51,6 +54,7 @@ def overview(comparison: Comparison, evaluations: int, figures: Sequence[Figure]
             Cell(
                 measured(comparison, solver, problem, "mean", evaluations),
                 best=bool(len(means) > 1 and mean == min(means) < np.inf),
+                solver=solver,
             )
             for solver, mean in zip(comparison.solvers, means)
         ]
@@ -71,15 +75,19 @@ def overview(comparison: Comparison, evaluations: int, figures: Sequence[Figure]
         if any(r.problem == p and not r.official for r in comparison.runs)
     ]:
         notes.append(f"Not the official instance: {', '.join(unofficial)}.")
+    if comparison.without_optimum:
+        unknown = ", ".join(short(p, comparison) for p in comparison.problems if p in comparison.without_optimum)
+        notes.append(f"The optimum is unknown, so these are plain values: {unknown}.")
     notes += doubt_notes([figure for column in columns.values() for figure in column.values()])
-    return Table(f"{title} at {evaluations:,} evaluations", ["Function", *comparison.solvers, *header], rows, notes)
+    heads: list[Cell | str] = ["Function", *(Cell(solver, solver=solver) for solver in comparison.solvers), *header]
+    return Table(f"Mean {comparison.measure}{beside} {comparison.when(evaluations)}", heads, rows, notes)
 
 
 def details(comparison: Comparison, evaluations: int) -> Table:
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
             short(problem, comparison),
-            solver,
+            Cell(solver, solver=solver),
             str(len(runs)),
             *(measured(comparison, solver, problem, s, evaluations) for s in STATISTICS),
         ]
@@ -88,7 +96,7 @@ def details(comparison: Comparison, evaluations: int) -> Table:
         if (runs := comparison.of(solver, problem))
     ]
     header = ["Function", "Solver", "Runs", *STATISTICS]
-    return Table(f"All statistics at {evaluations:,} evaluations", header, rows, folded=True, name_columns=2)
+    return Table(f"All statistics {comparison.when(evaluations)}", header, rows, folded=True, name_columns=2)
 
 
 def ranking_of(comparison: Comparison) -> tuple[list[str], statistics.Ranking] | None:
@@ -102,11 +110,12 @@ def ranking_of(comparison: Comparison) -> tuple[list[str], statistics.Ranking] |
 
 def ranks(comparison: Comparison, solvers: list[str], ranking: statistics.Ranking) -> Table:
     count = len(comparison.complete()[1])
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
-            solvers[k],
+            Cell(solvers[k], solver=solvers[k]),
             f"{ranking.ranks[k]:.2f}",
             "-" if ranking.holm is None or np.isnan(ranking.holm[k]) else f"{ranking.holm[k]:.2g}",
+            f"{ranking.score[k]:.0f}",
         ]
         for k in ranking.ranks.argsort(kind="stable")
     ]
@@ -114,15 +123,15 @@ def ranks(comparison: Comparison, solvers: list[str], ranking: statistics.Rankin
     if ranking.p is not None:
         note = f"Friedman's test: p = {ranking.p:.2g}. Holm's p is that of the gap to the first solver."
     return Table(
-        f"Ranks by mean error over {count} function{'s' * (count > 1)}",
-        ["Solver", "Mean rank", "Holm's p"],
+        f"Ranks by mean {comparison.measure} over {count} function{'s' * (count > 1)}",
+        ["Solver", "Mean rank", "Holm's p", "Score"],
         rows,
-        [note],
+        [note, SCORE_NOTE],
     )
 
 
 def duels(comparison: Comparison, baseline: str, test: str) -> Table:
-    rows = []
+    rows: list[list[Cell | str]] = []
     for rival in comparison.solvers:
         pairs = [(comparison.errors(baseline, p), comparison.errors(rival, p)) for p in comparison.problems]
         if rival == baseline or not (pairs := [(a, b) for a, b in pairs if a and b]):
@@ -133,10 +142,11 @@ def duels(comparison: Comparison, baseline: str, test: str) -> Table:
         )
         plus, minus, p = statistics.signed_ranks(*zip(*((np.mean(a), np.mean(b)) for a, b in pairs)))
         across = [f"{plus:g}", f"{minus:g}", "too few functions" if p is None else f"{p:.3g}"]
-        rows.append([rival, "too few runs" if counts[None] == len(pairs) else score, *across])
+        rows.append([Cell(rival, solver=rival), "too few runs" if counts[None] == len(pairs) else score, *across])
     note = (
         f"Win/tie/loss: {TEST_NAMES[test]} on each function at {statistics.ALPHA}, which needs "
-        f"{statistics.FEWEST_RUNS[test]} runs a side. R+, R- and p: Wilcoxon signed-rank test on the functions' means."
+        f"{statistics.FEWEST_RUNS[test]} runs of each solver. "
+        "R+, R- and p: Wilcoxon signed-rank test on the functions' means."
     )
     return Table(f"{baseline} against each other solver", ["Rival", "Win/tie/loss", "R+", "R-", "p"], rows, [note])
 
@@ -155,13 +165,18 @@ def summary_rows(comparison: Comparison, figures: Sequence[Figure]) -> list[list
     rows: list[list[object]] = []
     for evaluations in comparison.checkpoints:
         for problem in comparison.problems:
-            where = [problem, comparison.dims[problem], comparison.budget, evaluations]
+            where = [problem, comparison.dims[problem], budget := comparison.budgets[problem], evaluations or budget]
             for solver in comparison.solvers:
                 if errors := comparison.errors(solver, problem, evaluations):
                     summary = statistics.summarize(errors)
                     rows += [["measured", solver, *where, len(errors), s, float(summary[s]), ""] for s in STATISTICS]
     for f in figures:
-        where = [f.problem, comparison.dims[f.problem], comparison.budget, f.evaluations or 0]
+        where = [
+            f.problem,
+            comparison.dims[f.problem],
+            budget := comparison.budgets[f.problem],
+            f.evaluations or budget,
+        ]
         rows.append([f.source, f.algorithm, *where, "", f.statistic, f.value, f.doubt or ""])
     return rows
 

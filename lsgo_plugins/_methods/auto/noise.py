@@ -16,17 +16,18 @@ from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.search import Estimate, Readings, Spare
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
+_PAIRS = 32  # of mirrored samples in a generation, at 200 evaluations per variable
 _CHECKS = 8  # of the answer, over the budget, so that a run that ends early has one too
 _FEW_REPEATS, _FINAL_SHARE, _MOST_REPEATS = 4, 0.02, 100
 _AUDIBLE = 2.0  # the spread of a generation's costs, in units of the noise, below which steps must not shrink
-_AVERAGED_SHARE = 0.25  # of the run so far
+_AVERAGED_SHARE = 0.5  # of the run so far
 
 
 class Noisy(Stage):
     def __init__(self, situation: Situation, sigma: float, noise: float) -> None:
         super().__init__(situation)
         dim, task = self.box.dim, situation.task
-        pop_size = 2 * round(min(20 * (situation.remaining / dim / 200) ** 0.4, 4 + 2 * dim, 200))
+        pop_size = 2 * round(min(_PAIRS * (situation.remaining / dim / 200) ** 0.4, 4 + 2 * dim, 200))
         self._strategy = Scaled(dim, sigma, max(pop_size, 8))
         self.run = Run(self._strategy, situation.context.x, self.box, self.rng, task.integer, ROUNDED_MARGIN)
         self._lagrangian, self._readings = Lagrangian(), list[Readings]()
@@ -89,7 +90,7 @@ class Noisy(Stage):
             self._lagrangian.adapt(Readings.joined(self._readings))
             self._readings = []
         lower, upper = np.quantile(run.costs, [0.16, 0.84])
-        ratio = (upper - lower) / 2 / max(self._noise, 1e-300)
+        ratio = float(upper - lower) / 2 / max(self._noise, 1e-300)
         if ratio < _AUDIBLE:
             self._strategy.sigma *= 1 + 0.05 * (1 - ratio / _AUDIBLE)
         self._strategy.caution = 1 / (1 + min(_AUDIBLE / max(ratio, 1e-9), 3) ** 2)

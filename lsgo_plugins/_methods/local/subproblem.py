@@ -63,7 +63,8 @@ class Subproblem:
         rows = sparse.csr_matrix(np.column_stack([jacobian[near] / lengths[near, None], -np.maximum(gaps, 0)]))
         low, high = np.full(len(gaps), -np.inf), -gaps
         if (polytope := self._polytope) is not None:
-            here, inset = polytope.matrix @ unit, np.minimum(2 * probe, (polytope.high - polytope.low) / 4)
+            clearance = 2 * probe if polytope.binds_probes else polytope.inset
+            here, inset = polytope.matrix @ unit, np.minimum(clearance, (polytope.high - polytope.low) / 4)
             below, above = polytope.low + inset - here, polytope.high - inset - here
             relaxing = (np.maximum(below, 0) + np.minimum(above, 0))[:, None]
             rows = sparse.vstack([rows, sparse.hstack([polytope.matrix, relaxing])], format="csr")

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from lsgo_plugins._methods.strategies.cma import FullCovariance
 from lsgo_plugins._methods.strategies.method import StrategyMethod
 from lsgo_plugins._methods.strategies.strategy import Strategy, mirrored
 from lsgo_plugins._protocol.types import Array, Rng
 
+_FEWEST_VARIABLES = 30
 _MIXED_PATHS = 4  # l
 _SUCCESS_RATE = 0.3  # c_sigma
 _MOST_NUMBERS = 2**22  # in the store of paths
@@ -19,7 +21,8 @@ _MOST_NUMBERS = 2**22  # in the store of paths
 class MMES(StrategyMethod):
     """MM-ES (He, Zheng and Zhou): mixes a few of many stored paths into each sample, at a cost linear in D.
 
-    It has the settings of `CMAES`, without `active`.
+    It has the settings of `CMAES`, without `active`. Below 30 variables its few paths crowd out all other
+    directions, so there it runs CMA-ES.
 
     Example:
         >>> MMES(restart_factor=1).pop_size is None
@@ -29,7 +32,7 @@ class MMES(StrategyMethod):
     name = "mm-es"
 
     def _strategy(self, dim: int, pop_size: int) -> Strategy:
-        return MixtureModel(dim, self.sigma, pop_size)
+        return (FullCovariance if dim < _FEWEST_VARIABLES else MixtureModel)(dim, self.sigma, pop_size)
 
 
 class MixtureModel(Strategy):

@@ -31,6 +31,7 @@ from lsgo_optuna import (
     SaDESampler,
     SaNSDESampler,
     SepCMAESSampler,
+    SHADEILSSampler,
     SHADESampler,
     SLPSOSampler,
 )
@@ -63,6 +64,7 @@ __all__ = [
     "RankDESampler",
     "RankGODESampler",
     "RankGaDESampler",
+    "SHADEILSSampler",
     "SHADESampler",
     "SLPSOSampler",
     "SaDESampler",

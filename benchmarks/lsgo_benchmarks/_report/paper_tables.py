@@ -1,0 +1,108 @@
+"""The tables that a paper's results section needs."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsgo_benchmarks._campaign.runs_file import Run
+from lsgo_benchmarks._report import statistics
+from lsgo_benchmarks._report.comparison import Comparison
+from lsgo_benchmarks._report.published import STORED, Figure
+from lsgo_benchmarks._report.table import Cell, Table
+from lsgo_benchmarks._report.tables import SCORE_NOTE, TEST_NAMES, measured, short
+from lsgo_plugins._hosting import normalize
+
+SOLVED = 1e-8
+_MARKS = {"win": " +", "tie": " =", "loss": " -", None: ""}
+
+
+def with_marks(comparison: Comparison, baseline: str, test: str) -> Table:
+    """Mean and standard deviation, and how the baseline stands against each other solver."""
+    solvers = sorted(comparison.solvers, key=lambda solver: solver != baseline)
+    counts = {solver: Counter[str | None]() for solver in solvers}
+    rows = []
+    for problem in comparison.problems:
+        errors = {solver: comparison.errors(solver, problem) for solver in solvers}
+        lowest = min(np.mean(values or np.inf) for values in errors.values())
+        rows.append([Cell(short(problem, comparison))])
+        for solver in solvers:
+            verdict = None if solver == baseline else statistics.verdict(errors[baseline], errors[solver], test)
+            counts[solver][verdict] += 1
+            mean, spread = (measured(comparison, solver, problem, statistic) for statistic in ("mean", "std"))
+            text = mean + f" \xb1 {spread}" * (len(errors[solver]) > 1) + _MARKS[verdict]
+            rows[-1].append(Cell(text, bool(errors[solver] and np.mean(errors[solver]) == lowest), solver=solver))
+    scores = ("{win}/{tie}/{loss}".format_map(c) if c.keys() - {None} else "-" for c in counts.values())
+    rows.append([Cell("Win/tie/loss"), *(Cell(score, solver=solver) for solver, score in zip(solvers, scores))])
+    note = (
+        f"Over {comparison.run_counts()}. A + means that {baseline} is significantly better, a - that it is worse, and "
+        f"a = neither ({TEST_NAMES[test]} at {statistics.ALPHA}). A mark needs {statistics.FEWEST_RUNS[test]} runs."
+    )
+    header = [Cell("Function"), *(Cell(solver, solver=solver) for solver in solvers)]
+    return Table(f"Mean {comparison.measure} \xb1 standard deviation", header, rows, [note], folded=True)
+
+
+def _reached_after(run: Run, target: float) -> int | None:
+    return next((min(mark, run.evaluations) for mark, error in run.curve if error <= target), None)
+
+
+def to_target(comparison: Comparison, target: float) -> Table | None:
+    def expected(runs: list[Run]) -> tuple[float, str]:
+        reached = [_reached_after(run, target) for run in runs]
+        if not (successes := sum(count is not None for count in reached)):
+            return np.inf, f"never (0/{len(runs)})" if runs else "-"
+        cost = sum(count or run.budget for count, run in zip(reached, runs)) / successes
+        return cost, f"{cost:,.0f} ({successes}/{len(runs)})"
+
+    rows = []
+    for problem in comparison.problems:
+        if problem not in comparison.without_optimum and comparison.floors[problem] <= target:
+            found = {solver: expected(comparison.of(solver, problem)) for solver in comparison.solvers}
+            least = min(cost for cost, _ in found.values())
+            cells = (Cell(text, cost == least < np.inf, solver=solver) for solver, (cost, text) in found.items())
+            rows.append([Cell(short(problem, comparison)), *cells])
+    note = (
+        "The evaluations of all runs, divided by the number of runs that reached the target (in brackets). "
+        "A run counts until its next stored point, which is up to 26% later."
+    )
+    header = [Cell("Function"), *(Cell(solver, solver=solver) for solver in comparison.solvers)]
+    return Table(f"Expected evaluations to an error of {target:g}", header, rows, [note], folded=True) if rows else None
+
+
+def against_the_field(comparison: Comparison, figures: Sequence[Figure]) -> Table | None:
+    """One ranking of the measured solvers and of all others that have a figure for every function."""
+    solvers, problems = comparison.complete()
+    columns: dict[tuple[str, str], dict[str, Figure]] = {}
+    for figure in sorted(figures, key=lambda figure: figure.statistic == "mean"):  # so that a mean has the last word
+        if figure.evaluations == comparison.budget and figure.statistic in ("mean", "median", "unstated"):
+            columns.setdefault((figure.algorithm, figure.source), {})[figure.problem] = figure
+    order = list(dict.fromkeys((figure.algorithm, figure.source) for figure in figures))
+    others: dict[tuple[str, bool], list[Figure]] = {}
+    for algorithm, source in sorted(columns, key=order.index):
+        if problems and columns[algorithm, source].keys() >= set(problems):
+            others.setdefault(
+                (normalize(algorithm), source == STORED), [columns[algorithm, source][p] for p in problems]
+            )
+    if not others:
+        return None
+
+    means = [[np.mean(comparison.errors(solver, problem)) for problem in problems] for solver in solvers]
+    scores = np.array([*means, *([figure.value for figure in column] for column in others.values())]).T
+    for row, problem in zip(scores, problems):
+        if problem not in comparison.without_optimum:
+            row[:] = [float(f"{max(value, SOLVED, comparison.floors[problem]):.2e}") for value in row]
+    ranking = statistics.friedman(scores)
+    names = [[Cell(solver, best=True, solver=solver), Cell("measured here")] for solver in solvers]
+    for column in others.values():
+        name, source = column[0].algorithm + "\u2020" * any(figure.doubt for figure in column), column[0].source
+        origin = source if source == STORED else f"quoted: {source}"
+        names.append([Cell(name, published=True), Cell(origin, published=True)])
+    rows = [
+        [*names[k], Cell(f"{ranking.ranks[k]:.2f}"), Cell(f"{ranking.score[k]:.0f}")]
+        for k in ranking.ranks.argsort(kind="stable")
+    ]
+    notes = ["Only the bold solvers ran here. Errors are compared to three digits, and tie below 1e-8.", SCORE_NOTE]
+    if any(figure.doubt for column in others.values() for figure in column):
+        notes.append("\u2020 Some of its figures are doubtful; report.csv says why.")
+    title = f"Ranks among stored and published results, over {len(problems)} function{'s' * (len(problems) > 1)}"
+    return Table(title, ["Solver", "Source", "Mean rank", "Score"], rows, notes, name_columns=2)

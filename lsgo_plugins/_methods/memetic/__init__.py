@@ -1,0 +1,1 @@
+"""Methods that alternate a population with local searches."""
