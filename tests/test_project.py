@@ -14,9 +14,10 @@ import pytest
 import lsgo_benchmarks
 import lsgo_plugins
 from helpers import ROOT, class_name
-from lsgo_benchmarks._cli import build_parser
+from lsgo_benchmarks._cli import build_parser, main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WRITER = runpy.run_path(ROOT / "tools" / "write_results.py")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -24,19 +25,47 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+def save_named_blocks(page, folder):
+    for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page.read_text(encoding="utf-8"), re.DOTALL):
+        (folder / name).write_text(text, encoding="utf-8")
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
 def test_the_python_in_the_docs_runs(page, tmp_path):
-    for name, code in re.findall(r'```python title="(.*?)"\n(.*?)```', page.read_text(encoding="utf-8"), re.DOTALL):
-        (tmp_path / name).write_text(code)
+    save_named_blocks(page, tmp_path)
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
     run = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
 
 
-def test_the_commands_in_the_docs_parse():
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in re.split(r"\n|&&", block)]
-    commands = [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["lsgo"]]
-    assert {build_parser().parse_args(words).command for words in commands} >= {"run", "bench", "report", "groups"}
+SHRUNK = {
+    "run": "--max-evals 200",
+    "bench": "--max-evals 200 --runs 1 --workers 1 --functions 1",
+    "reproduce": "--runs 1 --solver lde --dim 10 --functions 1",
+    "speed": "--seconds 0.01 --solver de",
+}
+
+
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in re.split(r"\n|&&", block)]
+    return [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["lsgo"]]
+
+
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
+def test_the_commands_in_the_docs_run_at_small_sizes(page, tmp_path, monkeypatch):
+    save_named_blocks(page, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for words in commands(page):
+        build_parser().parse_args(words)
+        kept = re.sub(r" --(functions|dim) \S+", "", shlex.join(words)) if words[0] != "speed" else shlex.join(words)
+        smaller = SHRUNK.get(words[0], "").removesuffix(" --functions 1" * ("--problem" in words))
+        assert main(shlex.split(f"{kept} {smaller}")) == 0
+
+
+def test_the_packaged_summaries_of_our_runs_are_current():
+    for name, text in WRITER["summaries"]().items():
+        assert (ROOT / "benchmarks/lsgo_benchmarks/data" / name).read_text() == text, "run tools/write_results.py"
 
 
 @each_page
@@ -44,7 +73,7 @@ def test_links_and_generated_tables_are_current(page):
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    assert runpy.run_path(ROOT / "tools" / "write_results.py")["filled"](text) == text, "run tools/write_results.py"
+    assert WRITER["filled"](text) == text, "run tools/write_results.py"
 
 
 def test_the_examples_in_public_docstrings():

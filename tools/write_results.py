@@ -1,8 +1,9 @@
-"""Fill the marked blocks of the docs from benchmarks/results, and draw the README's picture.
+"""From benchmarks/results, write the docs' tables, the README's picture, and the package's summaries of our runs.
 
 python tools/write_results.py
 """
 
+import functools
 import json
 import re
 from collections.abc import Callable
@@ -10,15 +11,17 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.stats import rankdata
 
-from lsgo_benchmarks import load_results
+from lsgo_benchmarks import get_function, load_results
 from lsgo_benchmarks._cli.speed import speed_tables
 from lsgo_benchmarks._papers import PAPERS, SOLVED, against_paper, standing
 from lsgo_benchmarks._report import pictures, tables
 from lsgo_benchmarks._report.comparison import Comparison, comparisons
 from lsgo_benchmarks._report.published import published, published_grouping
-from lsgo_benchmarks._report.table import Cell, Table, scientific, to_markdown
+from lsgo_benchmarks._report.table import Cell, Table, plain, scientific, to_markdown
 from lsgo_benchmarks._suites.catalog import SUITES
+from lsgo_benchmarks._suites.data import PACKED
 from lsgo_plugins._hosting import natural_order
 
 ROOT = Path(__file__).parent.parent
@@ -26,6 +29,7 @@ RESULTS = ROOT / "benchmarks" / "results"
 BLOCK = re.compile(r"(<!-- results: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
+@functools.cache
 def parts(folder: str) -> list[Comparison]:
     return comparisons(load_results(RESULTS / folder))
 
@@ -62,7 +66,7 @@ def auto_against(part: Comparison, rival: str | None) -> Table:
     """Against one published algorithm, or against the lowest trustworthy figure for each function."""
     figures = [
         figure
-        for figure in part.matching(published("records"))
+        for figure in part.matching(published("records", "records-more"))
         if figure.statistic in ("mean", "unstated") and figure.evaluations == part.budget and not figure.doubt
     ]
     rows, wins, solved = [], 0, 0
@@ -93,13 +97,57 @@ def auto() -> list[Table]:
     return [auto_against(part, "SHADE-ILS" if "lsgo" in part.title else None) for part in parts("auto")]
 
 
-def medians(folder: str, name: Callable[[str], str] = str) -> list[Table]:
-    found = []
-    for part in parts(folder):
-        rows = [[name(p), *(tables.measured(part, s, p, "median") for s in part.solvers)] for p in part.problems]
-        title = f"Median error of {part.run_counts()}: {part.title.removeprefix('other problems, ')}"
-        found.append(Table(title, ["Problem", *part.solvers], rows))
-    return found
+def _applied_parts(kind: str) -> list[Comparison]:
+    """The short budget first."""
+    return [part for part in parts("applied") if f", {kind}," in part.title]
+
+
+def _medians(part: Comparison, problem: str) -> dict[str, float]:
+    return {s: float(f"{np.median(errors):.5g}") for s in part.solvers if (errors := part.errors(s, problem))}
+
+
+def applied(kind: str) -> Table:
+    found, rows = _applied_parts(kind), []
+    for problem in found[0].problems:
+        for part in found:
+            medians = _medians(part, problem)
+            name = f"{tables.short(problem, part)} {get_function(problem).title}" * (part is found[0])
+            cells = (Cell(plain(m := medians.get(s, np.nan)), m == min(medians.values())) for s in part.solvers)
+            rows.append([name, str(part.dims[problem]), f"{part.budgets[problem]:,}", *cells])
+    header = ["Problem", "D", "Budget", *found[0].solvers]
+    return Table(f"{kind.capitalize()} problems: median value of {found[0].run_counts()}", header, rows)
+
+
+def applied_ranks() -> list[Table]:
+    rows = []
+    for kind in ("kept out", "tuning"):
+        for budget, part in zip(("short", "long"), _applied_parts(kind)):
+            medians = [_medians(part, problem) for problem in part.problems]
+            places = [dict(zip(row, rankdata(list(row.values())))) for row in medians]
+            ranks = [np.mean([place[solver] for place in places if solver in place]) for solver in part.solvers]
+            wins = sum(row["auto"] == min(row.values()) for row in medians)
+            cells = (Cell(f"{rank:.1f}", rank == min(ranks)) for rank in ranks)
+            rows.append([f"{kind}, {budget} budget", *cells, f"{wins} of {len(medians)}"])
+    return [Table("Mean rank by the median of 3 runs; 1 is best", ["Problems", *part.solvers, "Auto is best on"], rows)]
+
+
+def workers() -> list[Table]:
+    found = json.loads((RESULTS / "workers.json").read_text())
+    problems = {name: row for name, row in found.items() if name.startswith("applied")}
+    columns = [f"{solver}, {count}" for count in (32, 128) for solver in ("auto", "pycma")]
+    rows = [
+        [name.rpartition("-")[2].upper(), str(row["dim"]), *(str(row[column]["sooner"] or "-") for column in columns)]
+        for name, row in problems.items()
+    ]
+    sooner = (np.median([row[column]["sooner"] or 0 for row in problems.values()]) for column in columns)
+    rows.append(["Median", "", *(Cell(f"{median:.1f}" if median else "-", True) for median in sooner)])
+    rows.append(["Least busy", "", *(f"{min(row[c]['busy'] for row in problems.values()):.0%}" for c in columns)])
+    real = {way: " and ".join(f"{found[f'{way}, {n}']:.0%}" for n in (32, 128)) for way in ("threads", "dask")}
+    note = (
+        f"With real evaluations of one second on average, 32 and 128 threads were {real['threads']} busy, "
+        f"and as many slots of a local Dask cluster {real['dask']}."
+    )
+    return [Table("Times sooner than one worker, by solver and workers", ["Problem", "D", *columns], rows, [note])]
 
 
 def readings() -> list[Table]:
@@ -145,8 +193,8 @@ def optuna_sphere() -> list[Table]:
     return [Table(title, ["Sampler", "Error", "Share of RandomSampler's"], rows)]
 
 
-def speed(name: str) -> list[Table]:
-    return speed_tables(json.loads((RESULTS / f"{name}.json").read_text()))
+def speed() -> list[Table]:
+    return speed_tables(json.loads((RESULTS / "speed.json").read_text()))
 
 
 BLOCKS: dict[str, Callable[[], list[Table]]] = {
@@ -154,18 +202,35 @@ BLOCKS: dict[str, Callable[[], list[Table]]] = {
     "reproduction": reproduction,
     "short-budget": short_budget,
     "auto": auto,
-    "ablation": lambda: medians("ablation", lambda problem: problem.partition(":")[2].replace("_", " ")),
+    "applied-ranks": applied_ranks,
+    "applied": lambda: [applied(kind) for kind in ("kept out", "tuning")],
+    "applied-kinds": lambda: [applied(kind) for kind in ("constrained", "integer", "noisy")],
+    "workers": workers,
     "readings": readings,
     "grouping": grouping,
     "optuna-sphere": optuna_sphere,
-    "speed": lambda: speed("speed"),
-    "speed-1000": lambda: speed("speed-1000"),
-    "speed-100000": lambda: speed("speed-100000"),
+    "speed": speed,
 }
 
 
 def filled(text: str) -> str:
     return BLOCK.sub(lambda match: match[1] + "\n".join(map(to_markdown, BLOCKS[match[2]]())) + match[3], text)
+
+
+def summaries() -> dict[str, str]:
+    """The files that let a report rank against our runs, and the applied problems name their best known value."""
+    means, lowest = {}, {}
+    for folder in ("applied", "auto", "cec2010-short", *PAPERS):
+        for part in parts(folder):
+            for run in part.runs:
+                key = f"{run.solver},{run.problem},{run.dim},{run.budget}"
+                if run.official and key not in means:
+                    means[key] = np.mean(part.errors(run.solver, run.problem))
+                if folder == "applied" and not run.optimum_known:
+                    lowest[run.problem] = min(lowest.get(run.problem, np.inf), run.error)
+    lines = ["solver,problem,dim,evaluations,mean", *(f"{key},{mean:.6g}" for key, mean in means.items())]
+    best = json.dumps(dict(sorted(lowest.items(), key=lambda item: natural_order(item[0]))), indent=0)
+    return {"stored.csv": "\n".join(lines) + "\n", "best_known.json": best + "\n"}
 
 
 def draw() -> None:
@@ -185,3 +250,5 @@ if __name__ == "__main__":
     for page in (ROOT / "docs").rglob("*.md"):
         page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")
     draw()
+    for name, text in summaries().items():
+        (PACKED / name).write_text(text)

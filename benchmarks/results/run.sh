@@ -9,17 +9,19 @@ solvers() { printf -- '--solver=%s\n' "$@"; }
 lsgo bench --out auto --suite cec2010 --runs 3 --target 1e-9 "${workers[@]}"
 lsgo bench --out auto --suite cec2013lsgo --runs 3 "${workers[@]}"
 
-for dim in 100 1000; do
-    lsgo bench --out ablation --dim $dim --max-evals 150000 --runs 1 --target 1e-9 "${workers[@]}" \
-        $(solvers auto 'no-grouping=auto(grouping=False)' 'no-axes=auto(axis_searches=False)' \
-            'no-BFGS=auto(quasi_newton=False)' 'no-ES=auto(evolution_strategies=False)' \
-            'no-DE=auto(differential_evolution=False)') \
-        $(printf -- '--problem=lsgo_benchmarks._practice:%s\n' rough_rastrigin elliptic_groups rastrigin_groups \
-            half_ackley_groups rosenbrock_groups largest_coordinate rough_schwefel_groups)
+applied=(lsgo bench --out applied --suite applied "${workers[@]}")
+for share in 0.2 1; do
+    "${applied[@]}" --budget-share $share --functions 1-27 $(solvers auto scipy:lbfgsb fcmaes:crfmnes fcmaes:biteopt)
+    "${applied[@]}" --budget-share $share --functions 1-13,19-25 $(solvers pycma pycma:diagonal)
 done
+"${applied[@]}" --functions 28-42 $(solvers auto pycma)
+"${applied[@]}" --functions 28-33 $(solvers scipy:slsqp)
+"${applied[@]}" --functions 39-42 $(solvers 'pycma-4x=pycma(pop_factor=4)')
+python ../../tools/measure_workers.py
 
 lsgo bench --out optuna-sphere --problem cec2008-f1 --dim 20 --max-evals 1000 --runs 5 "${workers[@]}" \
-    $(solvers optuna:random $(python -c 'import lsgo_plugins; print(*(f"{m}@optuna" for m in lsgo_plugins.methods()))'))
+    $(solvers optuna:random {auto,mpgde,jade,cdecc,cross-cluster-de,ldecc-dg,lde,decc-dg,decc-g,sansde,lmdea}@optuna \
+        {,rank-}{de,gode,gade}@optuna)
 
 lsgo bench --out readings --problem cec2010-f7 --runs 1 $(solvers 'mpgde(adapt_crossover_rate=True)')
 lsgo bench --out readings --suite cec2010 --functions 1,7 --max-evals 600000 --runs 1 "${workers[@]}" \
@@ -36,11 +38,7 @@ lsgo bench --out readings --suite soco2011 --functions 9 --dim 100 --runs 1 "${w
     $(solvers gade 'gade(differences=2)')
 
 [ -e grouping.json ] || python ../../tools/measure_grouping.py
-[ -e speed.json ] || lsgo speed --seconds 0.3 --json > speed.json
-[ -e speed-1000.json ] || lsgo speed --dim 1000 --host native --host pymoo --host nevergrad --seconds 0.3 \
-    --repeats 3 --no-functions --json > speed-1000.json
-[ -e speed-100000.json ] || lsgo speed --dim 100000 --host native --no-functions --json \
-    $(solvers mpgde rank-de ldecc-dg) > speed-100000.json
+[ -e speed.json ] || lsgo speed --dim 1000 --host native --host pymoo --seconds 0.3 --no-functions --json > speed.json
 
 lsgo bench --out cec2010-short --suite cec2010 --max-evals 120000 --runs 3 "${workers[@]}" \
     $(solvers auto mpgde cdecc cross-cluster-de ldecc-dg lde lmdea rank-de rank-gode rank-gade \
@@ -53,3 +51,6 @@ lsgo reproduce rank-de --out rank-de --dim 50 --dim 100 --runs 10 "${workers[@]}
 lsgo reproduce rank-de --out rank-de --dim 1000 --runs 1 $(solvers rank-de rank-gode rank-gade) "${workers[@]}"
 lsgo reproduce mpgde --out mpgde --runs 3 "${workers[@]}"
 lsgo reproduce lmdea --out lmdea --runs 3 "${workers[@]}"
+
+# These are not complete yet.
+lsgo reproduce rivals --out rivals --runs 1 "${workers[@]}"

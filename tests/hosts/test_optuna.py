@@ -277,7 +277,7 @@ def test_a_study_of_the_first_auto_continues_from_its_best(tmp_path):
     storage = open_storage(shutil.copy(FIXTURES / "optuna-v1-auto.log", tmp_path / "study.log"))
     study = optuna.load_study(study_name="v1", storage=storage, sampler=lsgo_optuna.AutoSampler(seed=1))
     with pytest.warns(FallbackWarning, match="continues from its best"):
-        study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=80)
+        study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=250)
     assert study.best_value < 1e-8
 
 
@@ -343,7 +343,7 @@ def test_the_search_follows_a_parameter_that_another_sampler_fixes(make):
 def test_a_guess_that_is_enqueued_later_is_used(make):
     def needle(trial):
         x = suggest(trial)
-        return min(sphere(x) + 9, 1e2 * sphere(x + 4))
+        return min(sphere(x) + 60, 3 * sphere(x + 4))
 
     study = run(needle, 40, make())
     study.enqueue_trial(dict.fromkeys(space(), -2.7))

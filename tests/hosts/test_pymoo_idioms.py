@@ -49,7 +49,8 @@ def test_the_population_is_true_after_an_interruption(name):
 def test_constraint_wrappers(name):
     penalized = ConstraintsAsPenalty(get_problem("g1"), penalty=100.0)
     result = minimize(penalized, algorithm(name), ("n_eval", 500), seed=1)
-    assert penalized.evaluate(result.X) == pytest.approx(result.F)
+    value, limits = get_problem("g1").evaluate(result.X)
+    assert result.F[0] == pytest.approx(value[0] + 100 * limits.clip(0).sum())
     with pytest.raises(TypeError, match="constraint tolerance"):
         minimize(get_problem("g1"), AdaptiveEpsilonConstraintHandling(algorithm(name)), ("n_gen", 2))
 

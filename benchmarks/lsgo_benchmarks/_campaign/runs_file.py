@@ -90,7 +90,7 @@ def read_series(path: Path) -> list[Series]:
         try:
             fields = json.loads(line)
         except ValueError:
-            if found and not any(rest.strip() for rest in lines[number:]):
+            if found and line.count(b"{") > line.count(b"}") and not any(rest.strip() for rest in lines[number:]):
                 message = f"The last line of {path} is cut short. It is left out, and its run will be repeated."
                 warnings.warn(message, FallbackWarning, stacklevel=2)
                 break
