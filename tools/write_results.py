@@ -144,7 +144,7 @@ def workers() -> list[Table]:
     rows.append(["Least busy", "", *(f"{min(row[c]['busy'] for row in problems.values()):.0%}" for c in columns)])
     real = {way: " and ".join(f"{found[f'{way}, {n}']:.0%}" for n in (32, 128)) for way in ("threads", "dask")}
     note = (
-        f"With real evaluations of one second on average, 32 and 128 threads were {real['threads']} busy, "
+        f"With real evaluations of five seconds on average, 32 and 128 threads were {real['threads']} busy, "
         f"and as many slots of a local Dask cluster {real['dask']}."
     )
     return [Table("Times sooner than one worker, by solver and workers", ["Problem", "D", *columns], rows, [note])]

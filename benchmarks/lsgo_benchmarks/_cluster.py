@@ -38,17 +38,20 @@ def run_optimizer(optimizer: Optimizer, fun: Callable[[Array], Array], workers: 
 
 
 def run_pycma(problem: Any, workers: int, max_evals: int, target: float, rng: Rng) -> Timed:
-    """A generation has a point for each worker, and waits for the slowest. Above 200 variables it is diagonal."""
+    """A generation has a point for each worker, and waits for the slowest. Above 200 variables it is diagonal.
+
+    A cosine maps its points into the box, since its own handling of bounds would take most of the benchmark's time.
+    """
     import cma
 
     low, width = problem.bounds[:, 0], np.ptp(problem.bounds, axis=1)
     start = rng.uniform(0.2, 0.8, problem.dim) if problem.x0 is None else (problem.x0 - low) / width
-    options = {"bounds": [0, 1], "popsize": workers, "CMA_diagonal": problem.dim > 200, "verbose": -9}
-    strategy = cma.CMAEvolutionStrategy(start, 0.2, options | {"seed": int(rng.integers(1, 2**31))})
+    options = {"popsize": workers, "CMA_diagonal": problem.dim > 200, "verbose": -9}
+    strategy = cma.CMAEvolutionStrategy(np.arccos(1 - 2 * start), 0.4, options | {"seed": int(rng.integers(1, 2**31))})
     now = worked = 0.0
     for _ in range(max_evals // workers):
         points, times = strategy.ask(), durations(rng, workers)
-        values = problem.error(low + width * np.array(points))
+        values = problem.error(low + width * (1 - np.cos(points)) / 2)
         now, worked = now + times.max(), worked + times.sum()
         if values.min() <= target:
             return Timed(now, worked / now / workers)

@@ -19,7 +19,7 @@ from lsgo_plugins._driver.optimizer import Batch
 from lsgo_plugins._protocol.types import Array
 from lsgo_plugins._running.files import Appender, write_atomically
 from lsgo_plugins._running.replay import Entry
-from lsgo_plugins._running.text import encoding_of
+from lsgo_plugins._running.text import encoding_of, plain_characters
 
 _FIRST_COLUMNS = ("id", "value", "violation", "seconds", "failure")
 _MOST_WARM_POINTS = 200
@@ -118,7 +118,8 @@ def _evaluations(path: Path) -> Iterator[tuple[float, ...]]:
             raise ValueError(f"The journal {path} needs exactly one column {missing[0]}.")
         columns = [names.index(name) for name in wanted]
         for number, line in enumerate(file, start=offset + 1):
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+            raw_cells = next(csv.reader([plain_characters(line)], delimiter=delimiter, skipinitialspace=True), [])
+            cells = [cell.strip() for cell in raw_cells]
             was_cut = not line.endswith("\n") and len(cells) < len(names)
             if (
                 sum(map(bool, cells)) < 2
@@ -129,7 +130,8 @@ def _evaluations(path: Path) -> Iterator[tuple[float, ...]]:
                 continue
             if len(cells) <= max(columns) or any(cells[len(names) :]):
                 raise ValueError(f"{path}, line {number}, has {len(cells)} cells, but its header has {len(names)}.")
-            if cells[columns[1]].lower() not in ("", "nan"):
+            is_summary = "id" in names and not cells[names.index("id")][:1].isdigit()  # such as a row of totals
+            if not is_summary and cells[columns[1]].lower() not in ("", "nan", "n/a", "#n/a"):
                 yield tuple(_read_number(path, number, cells[k], delimiter) for k in columns)
 
 
@@ -143,11 +145,10 @@ def _find_header(path: Path, lines: Iterator[str]) -> tuple[int, str, list[str]]
 
 
 def _read_number(path: Path, line: int, cell: str, delimiter: str) -> float:
-    text = cell.replace("\u2212", "-")
     try:
-        number = float(text if delimiter == "," else text.replace(",", "."))
+        number = float(cell if delimiter == "," else cell.replace(",", "."))
     except ValueError:
         number = math.nan
     if math.isnan(number) or "_" in cell:
-        raise ValueError(f"{path}, line {line}: {cell!r} is not a plain number. Save it without thousands separators.")
+        raise ValueError(f"{path}, line {line}: {cell!r} is not a plain number. Correct it, or delete the line.")
     return number

@@ -91,6 +91,7 @@ class Job:
             versions=_versions(self.solver.package),
             finished=datetime.now(timezone.utc).isoformat(timespec="milliseconds"),
             optimum_known=self.optimum_known,
+            first_error=meter.first_error if meter else None,
             fingerprint=self.fingerprint,
             x=meter.best_x.tolist() if self.keeps_point and meter and meter.best_x is not None else None,
             traceback=trace,

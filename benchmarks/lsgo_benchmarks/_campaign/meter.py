@@ -45,6 +45,7 @@ class Meter:
         self._curve: list[tuple[int, float]] = []
         self.evaluations, self._lowest = 0, math.inf
         self.best_x: Array | None = None
+        self.first_error: float | None = None
 
     def __call__(self, x: ArrayLike) -> Any:
         """The value of one point, or of rows of points."""
@@ -54,6 +55,8 @@ class Meter:
         asked = points[None] if points.ndim == 1 else points
         rows = self._rounded(asked[: self._budget - self.evaluations])
         errors = self._problem.error(rows)
+        if not self.evaluations and len(rows) and math.isfinite(errors[0]) and self._allows(rows[0]):
+            self.first_error = float((self._problem.expected or (lambda _: errors))(rows[:1])[0])
         while self._marks and self._marks[-1] <= self.evaluations + len(rows):
             mark = self._marks.pop()
             self._note_best(rows, errors[: mark - self.evaluations])

@@ -42,6 +42,7 @@ class Run:
     versions: dict[str, str] = field(repr=False)
     finished: str = field(repr=False)
     optimum_known: bool = True
+    first_error: float | None = field(default=None, repr=False)  # if that was finite
     fingerprint: int = 0  # of the code of a user's problem
     x: list[float] | None = field(default=None, repr=False)
     traceback: str | None = field(default=None, repr=False)

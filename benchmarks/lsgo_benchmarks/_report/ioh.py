@@ -11,6 +11,7 @@ from lsgo_benchmarks._report.comparison import Comparison
 from lsgo_benchmarks._suites.catalog import locate
 
 _FORMAT_VERSION = "0.3.3"
+_UNKNOWN = 1e300
 
 
 def file_name(text: str) -> str:
@@ -30,7 +31,8 @@ def export(comparison: Comparison, folder: Path) -> None:
 def _write(folder: Path, number: int, runs: list[Run]) -> None:
     first, lines, entries = runs[0], [], []
     for run in runs:
-        curve = {min(mark, run.evaluations): error for mark, error in run.curve if math.isfinite(error)}
+        curve = {1: _UNKNOWN if run.first_error is None else run.first_error}  # by which the reader tells runs apart
+        curve |= {min(mark, run.evaluations): error for mark, error in run.curve if math.isfinite(error)}
         lines += ["evaluations raw_y", *(f"{mark} {error:.10e}" for mark, error in curve.items())]
         found_at = min(mark for mark, error in curve.items() if math.isclose(error, curve[max(curve)], rel_tol=1e-3))
         best = {"evals": found_at, "y": run.error, "x": run.x or []}

@@ -87,6 +87,8 @@ class Layout:
     def __init__(self, path: Path, sheet: Sheet) -> None:
         self._path, self._sheet, (_, self._names) = path, sheet, sheet.rows[0]
         self._rows = self._body(self._join_second_header(sheet.rows[1:]))
+        if not self._rows:
+            raise ValueError(f"{path} has a header, but no values.")
         self._has_functions_across = any(map(is_function, self._names))
         self._roles: dict[str, int] = {}
         self._valued: dict[int, Facts] = {}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from lsgo_benchmarks._report.published import SUITE_NAMES, Figure
 from lsgo_benchmarks._report.statistics import summarize
+from lsgo_benchmarks._report.table import one_line
 from lsgo_benchmarks._report.user_layout import Facts, Layout, statistic_of
 from lsgo_benchmarks._report.user_numbers import Numbers, read_count
 from lsgo_benchmarks._report.user_sheets import Sheet, read_sheets
@@ -38,7 +39,7 @@ def _figures(path: Path, sheet: Sheet) -> Iterator[tuple[int, Figure]]:
     for line, facts, text in entries:
         figure = Figure(
             facts.get("source") or path.name,
-            facts["algorithm"],
+            " ".join(one_line(facts["algorithm"]).split()),
             _problem(path, line, facts),
             read_count(path, line, facts.get("dim", "")),
             read_count(path, line, facts.get("evaluations", "")),
