@@ -1,4 +1,4 @@
-"""Optuna's own tests for samplers, over all of ours."""
+"""Optuna's own tests for samplers, over one of ours from each family. All share the adapter's code."""
 
 import pytest
 
@@ -10,6 +10,6 @@ kit = pytest.importorskip("optuna.testing.pytest_samplers", reason="the kit ship
 
 @pytest.mark.filterwarnings("ignore::lsgo_plugins.FallbackWarning")
 class TestSamplers(kit.BasicSamplerTestCase, kit.RelativeSamplerTestCase, kit.SingleOnlySamplerTestCase):
-    @pytest.fixture
-    def sampler(self, method):
-        return getattr(lsgo_optuna, f"{class_name(method)}Sampler")
+    @pytest.fixture(params=["auto", "mpgde", "cdecc", "rank-gode", "cma-es", "cso", "shade-ils"])
+    def sampler(self, request):
+        return getattr(lsgo_optuna, f"{class_name(request.param)}Sampler")

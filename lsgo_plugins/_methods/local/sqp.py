@@ -14,7 +14,9 @@ from lsgo_plugins._protocol.types import Array, Indices
 _LENGTHS = np.array([1.0, 0.5, 0.2, 0.06, 0.01, 1e-3])
 _MOST_CORRECTIONS = 3
 _MOST_FAILURES = 3
-_STEPS_JUDGED = 8
+_STEPS_JUDGED, _STEPS_TO_SETTLE = 8, 3
+_TELLING_GAIN = 1e-5  # of the merit; closer to a minimum, steps are short on any surface
+_SETTLED = 1e-8
 
 
 class SQP(Arm):
@@ -34,7 +36,7 @@ class SQP(Arm):
         self._last: tuple[Array, Array, Array] | None = None  # a point, its gradient and its Jacobian
         self._failures, self._stage = 0, "start"
         self._lengths_taken: deque[float] = deque(maxlen=_STEPS_JUDGED)
-        self._recent_merits: deque[float] = deque(maxlen=_STEPS_JUDGED)
+        self._recent_merits: deque[float] = deque(maxlen=_STEPS_TO_SETTLE)
 
     @property
     def merit(self) -> float | None:
@@ -49,6 +51,7 @@ class SQP(Arm):
         super().wake()
         self._x, self._last, self._failures, self._stage = None, None, 0, "start"
         self._recent_merits.clear()
+        self._program.widen()
 
     def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
         self.at_rest = False
@@ -139,14 +142,17 @@ class SQP(Arm):
     def _end_step(self) -> None:
         before = self._merits(self._here)[0]
         merit, self._x, self._here, length = self._best
-        self._lengths_taken.append(length)
+        if len(self._lengths_taken) < _STEPS_TO_SETTLE or before - merit > _TELLING_GAIN * abs(before):
+            self._lengths_taken.append(length)
         self._program.adapt_radius(length)
         if before - merit <= 4 * self.ground.precision.at(before):
             self._fail()
             return
         self.at_rest, self._failures = True, 0
         self._recent_merits.append(merit)
-        has_stalled = len(self._recent_merits) == _STEPS_JUDGED and np.ptp(self._recent_merits) < 1e-9 * abs(merit)
+        has_stalled = len(self._recent_merits) == _STEPS_TO_SETTLE and np.ptp(self._recent_merits) < _SETTLED * abs(
+            merit
+        )
         self.converged = bool(has_stalled)
 
     def _fail(self) -> None:

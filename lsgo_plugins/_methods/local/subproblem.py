@@ -26,6 +26,9 @@ class Subproblem:
         self._hessian: Array | None = None
         self._curvature: float | None = None
 
+    def widen(self) -> None:
+        self._radius = max(self._radius, _FIRST_RADIUS)
+
     def adapt_radius(self, length: float) -> None:
         """From the share of the last step that was taken."""
         self._radius = min(max(self._radius * (2 if length == 1 else max(2 * length, 0.25)), 1e-7), self._widest)
