@@ -70,9 +70,10 @@ class Moves:
                 box.origin[columns] + box.width[columns] * rng.random(len(rows)),
             ],
         )
-        values = np.minimum(np.maximum(values, low), high)
         if self._integer is not None:
-            values = np.where(self._integer[columns], np.clip(np.rint(values), low + 0.5, high - 0.5), values)
+            whole = self._integer[columns]
+            values, low, high = np.where(whole, np.rint(values), values), low + whole / 2, high - whole / 2
+        values = np.minimum(np.maximum(values, low), high)
         unmoved = np.bincount(rows, values != here, len(kinds))[rows] == 0  # such as a swap of equals
         values[unmoved] = np.clip(here + steps, low, high)[unmoved]
 

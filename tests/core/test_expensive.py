@@ -93,7 +93,7 @@ def test_the_journal_has_every_evaluation_and_starts_a_new_run(tmp_path):
     table = pd.read_csv(path)
     np.testing.assert_allclose(table.filter(regex=r"^x\d"), seen.x, rtol=1e-12)
     np.testing.assert_allclose(table[["value", "g0", "g1"]], np.column_stack([linked(seen.x), seen.x[:, :2] - 1]))
-    table.loc[len(table)] = ["Total", -1e9, 0, *[0] * (table.shape[1] - 3)]
+    table = pd.concat([table, table[:1].assign(id="Total", value=-1e9, violation=0.0)])
     table.to_csv(saved := tmp_path / "saved.csv", sep=";", decimal=",", encoding="utf-16", index=False)
     for start in (path, saved):
         assert 0 < solve(x0=start, max_evals=1, constraints=lambda x: x[:2] - 1).fun <= first.fun + 1e-12
