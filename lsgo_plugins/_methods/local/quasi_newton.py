@@ -65,7 +65,9 @@ class QuasiNewton(Arm):
         """
         if len(self._surprises) < 3:
             return self.has_failed
-        return bool((np.median(self._surprises, axis=0) > (_SLOPE_AT_A_KINK, _UNLIKE_A_PARABOLA)).any())
+        left, unlike = np.median(self._surprises, axis=0)
+        is_exact = not self.workers  # a grid of lengths leaves some slope on any line
+        return bool(unlike > _UNLIKE_A_PARABOLA or (is_exact and left > _SLOPE_AT_A_KINK))
 
     @property
     def is_crawling(self) -> bool:
