@@ -49,6 +49,8 @@ class Scheduler:
         self._sizes = np.array([len(part.columns) for part in parts])
         self._shares = np.array([np.nan if part.share is None else part.share for part in parts])
         self._columns, self._starts = np.concatenate([p.columns for p in parts]), self._sizes.cumsum() - self._sizes
+        is_window = ~np.isnan(self._shares) & (self._sizes < self._sizes.max())
+        self._is_window = is_window[self.part_of] & ~np.array([arm.streams for arm in self.arms])
         self._part_gains, self._regrets = np.zeros(len(parts)), np.full(len(parts), np.nan)
         self._credit = 0.0  # evaluations owed to the greedy choice
 
@@ -111,6 +113,9 @@ class Scheduler:
                 woken = touched & self._asleep
                 self._wake(woken)
                 self._rates[woken] = rate / 2
+                if self._is_window[k]:  # along a chain, gains travel on into the next window
+                    next_door = touched & self._is_window & (self.part_of != part)
+                    self._rates[next_door] = np.maximum(self._rates[next_door], rate / 2)
         self.displaced[k] = False
         if arm.converged:
             self._asleep[k], self._rates[k], self._slept_at[k] = True, 0.0, abs(after)
