@@ -247,7 +247,7 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
-    for page in (ROOT / "docs").rglob("*.md"):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")
     draw()
     for name, text in summaries().items():
