@@ -2,11 +2,13 @@ from pathlib import Path
 
 import numpy as np
 
+from lsgo_benchmarks._suites.catalog import function_names
 from lsgo_plugins import Optimizer
 from lsgo_plugins._protocol.catalog import method_class
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+COMPETITION_FUNCTIONS = [name for name in function_names() if not name.startswith("applied")]
 BOX = [(-5.0, 5.0)] * 6
 
 

@@ -28,7 +28,7 @@ def get_experiment_function(
 ) -> _Any:
     """A function of the suites as a nevergrad `ExperimentFunction`. The arguments are those of `get_function`.
 
-    Example:
+    Examples:
         >>> get_experiment_function("cec2008-f1", 100).dimension
         100
     """

@@ -51,7 +51,7 @@ def get_problem(name: str, n_var: int | None = None, *, data_dir: str | Path | N
         n_var: The dimension.
         data_dir, options: As for `get_function`, or for pymoo's problem.
 
-    Example:
+    Examples:
         >>> get_problem("cec2010-f7").n_var, get_problem("rastrigin", n_var=5).n_var
         (1000, 5)
     """

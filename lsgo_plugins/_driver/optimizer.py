@@ -71,7 +71,7 @@ class Optimizer:
         asynchronous: Whether `ask` always has a point, also while others are out. The run then also
             depends on the order of asks and tells.
 
-    Example:
+    Examples:
         >>> optimizer = Optimizer("lmdea", [(-5, 5)] * 10, max_evals=1000, seed=1)
         >>> while not optimizer.done:
         ...     batch = optimizer.ask()

@@ -44,7 +44,7 @@ def _default(field: dataclasses.Field[Any]) -> Any:
 def docstring(method: type[Method], host_doc: str | None) -> str:
     """What the method and the classes that it configures say, without their examples; then the host's part."""
     family = [cls for cls in method.__mro__ if "name" in vars(cls)]
-    parts = [inspect.cleandoc(cls.__doc__ or "").partition("\nExample:")[0].strip() for cls in family]
+    parts = [inspect.cleandoc(cls.__doc__ or "").partition("\nExample")[0].strip() for cls in family]
     return "\n\n".join([*parts, inspect.cleandoc(host_doc or "")])
 
 

@@ -16,7 +16,7 @@ def register(classes: Iterable[type[Method]]) -> None:
 def methods() -> list[str]:
     """The names of all methods.
 
-    Example:
+    Examples:
         >>> "mpgde" in methods()
         True
     """

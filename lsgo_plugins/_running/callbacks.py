@@ -14,7 +14,7 @@ from lsgo_plugins._protocol.settings import read_real, read_whole
 class StopAtValue:
     """Stop once a feasible point is at or below `target`.
 
-    Example:
+    Examples:
         >>> from lsgo_plugins import minimize
         >>> minimize(lambda x: x @ x, [(-1, 2)] * 3, callback=StopAtValue(1e-3), seed=1).fun <= 1e-3
         True
@@ -33,7 +33,7 @@ class StopAtValue:
 class StopAtDeadline:
     """Stop after the batch during which the clock passes `deadline`. For a duration, use `max_time`.
 
-    Example:
+    Examples:
         >>> from datetime import datetime
         >>> StopAtDeadline(datetime(2000, 1, 1, 7, 30))(None)
         True
@@ -56,7 +56,7 @@ class StopOnStagnation:
     It reads the thinned history, so it may wait 2 % of the run longer. Grouping improves little:
     allow more evaluations than that takes.
 
-    Example:
+    Examples:
         >>> from lsgo_plugins import minimize
         >>> minimize(lambda x: 0.0, [(0, 1)], "de", callback=StopOnStagnation(100)).nfev
         120

@@ -47,7 +47,7 @@ def find_groups(
         signs_only: True makes "fast-search" compare only signs. With `n_tests=10` that is the paper's
             text, which misses most links.
 
-    Example:
+    Examples:
         >>> find_groups(lambda x: x[0] * x[2] + x[1] ** 2, [(-1, 1)] * 3).groups
         [[0, 2]]
     """

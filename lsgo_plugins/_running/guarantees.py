@@ -34,7 +34,7 @@ def check_method(method: str | Method | type[Method]) -> None:
     Raises:
         AssertionError: It names each guarantee that the method breaks, and how.
 
-    Example:
+    Examples:
         >>> check_method("jade")
     """
     method, broken = read_method(method), {}

@@ -86,7 +86,7 @@ def minimize(
     Returns:
         See `Optimizer.result`. Its `failures` counts the points that met a "timeout" or a "crash".
 
-    Example:
+    Examples:
         >>> result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 10, max_evals=2000, seed=1)
         >>> result.fun < 1e-12, result.nfev
         (True, 2000)

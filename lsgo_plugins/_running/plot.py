@@ -51,7 +51,7 @@ def plot_convergence(
         optimum: Subtracted from the values. The axis is logarithmic if none is then negative.
         ax: Where to draw; by default on a new pyplot figure.
 
-    Example:
+    Examples:
         >>> from matplotlib.figure import Figure
         >>> from lsgo_plugins import minimize
         >>> result = minimize(lambda x: x @ x, [(-1, 2)] * 3, "jade", max_evals=500)

@@ -50,6 +50,7 @@ def test_it_evaluates_the_same_points_as_the_core(method, watched):
     assert result.F[0] == linked(seen.x).min() == linked(result.X) == result.pop.get("F").min()
 
 
+@pytest.mark.parametrize("method", ["auto", "mpgde", "cdecc", "lmdea", "cma-es", "cso"])
 def test_no_arguments_and_no_termination(method):
     default = getattr(lsgo_pymoo, class_name(method))()
     assert isinstance(default, Algorithm)

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import COMPETITION_FUNCTIONS
 from lsgo_benchmarks import get_function, get_problem
 from lsgo_benchmarks._suites import basic, data
-from lsgo_benchmarks._suites.catalog import function_names
 from lsgo_benchmarks._suites.cec2010_direct import transcription
 from lsgo_benchmarks._suites.kernels import versine
 from lsgo_benchmarks._suites.transforms import oscillate
@@ -21,7 +21,7 @@ def sample(function, n, seed=0):
     return np.random.default_rng(seed).uniform(*function.bounds.T, (n, function.dim))
 
 
-@pytest.mark.parametrize("name", function_names())
+@pytest.mark.parametrize("name", COMPETITION_FUNCTIONS)
 def test_optimum_and_batches(name):
     function = get_function(name, noise=False)
     x = sample(function, 5)

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
+from helpers import COMPETITION_FUNCTIONS
 from lsgo_benchmarks import get_function
-from lsgo_benchmarks._suites.catalog import SUITES, function_names
 
 
 def tolerances(suite, number, official_files):
@@ -18,7 +18,7 @@ def tolerances(suite, number, official_files):
     return {"cec2010": 1e-10, "cec2013lsgo": [1e-9, 1e-9, 1e-6, 1e-9]}.get(suite, 1e-9)
 
 
-@pytest.mark.parametrize("name", function_names())
+@pytest.mark.parametrize("name", COMPETITION_FUNCTIONS)
 def test_values(shared, name):
     suite, number = name.split("-f")[0], int(name.split("-f")[1])
     golden = np.load(shared / "golden" / f"{suite}.npz")
@@ -38,4 +38,4 @@ def test_values(shared, name):
                 assert function.optimal_value == golden.get(f"f{number}_d{dim}_fopt")
                 compared += 1
     assert compared >= len(dims) > 0
-    assert sum(suite.size for suite in SUITES.values()) == 114
+    assert len(COMPETITION_FUNCTIONS) == 114

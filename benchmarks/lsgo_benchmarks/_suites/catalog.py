@@ -55,7 +55,7 @@ def get_function(
         seed: The seed of that noise.
         instance: Another number gives an applied problem other data.
 
-    Example:
+    Examples:
         >>> f = get_function("cec2010-f7")
         >>> f.dim, f(f.optimal_x), len(f.groups)
         (1000, 0.0, 1)

@@ -39,7 +39,7 @@ class Auto(Method):
         mutations: Random moves of a few variables.
         hops: Descents from kicked copies of the best point.
 
-    Example:
+    Examples:
         >>> Auto(quasi_newton=False).grouping
         True
     """

@@ -26,7 +26,7 @@ class CCRDG3(CooperativeCoevolution):
 
     It has the settings of `CooperativeCoevolution`, and starts at the centre of the box.
 
-    Example:
+    Examples:
         >>> CCRDG3(schedule="round-robin").optimizer.name
         'cma-es'
     """

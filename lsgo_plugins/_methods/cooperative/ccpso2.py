@@ -28,7 +28,7 @@ class CCPSO2(Method):
         group_sizes: S. Those above the number of variables are left out.
         cauchy_probability: p, the probability that a coordinate is drawn around its own best and not its ring's.
 
-    Example:
+    Examples:
         >>> CCPSO2(group_sizes=[10, 50]).pop_size
         30
     """

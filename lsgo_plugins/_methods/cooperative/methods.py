@@ -43,7 +43,7 @@ class CooperativeCoevolution(CooperativeSettings):
         signs_only: True makes "fast-search" compare only signs. With `n_tests=10` that is the CDECC
             paper's text, which does not reproduce its table.
 
-    Example:
+    Examples:
         >>> CooperativeCoevolution(grouping=[[0, 1], [2, 3]], optimizer="jade").optimizer.pop_size
         100
     """
@@ -61,7 +61,7 @@ class CDECC(CooperativeCoevolution):
     It has the settings of `CooperativeCoevolution`. The paper's text, which does not reproduce its
     tables, is `CDECC(members_per_variable=None, signs_only=True, n_tests=10)`.
 
-    Example:
+    Examples:
         >>> CDECC(n_tests=5).optimizer.n_subpopulations
         5
     """
@@ -81,7 +81,7 @@ class DECCDG(CooperativeCoevolution):
 
     It has the settings of `CooperativeCoevolution`.
 
-    Example:
+    Examples:
         >>> DECCDG(epsilon=0.1).pop_size
         50
     """
@@ -98,7 +98,7 @@ class LDECCDG(DECCDG):
 
     It has the settings of `CooperativeCoevolution`.
 
-    Example:
+    Examples:
         >>> LDECCDG(grouping="rdg").optimizer.name
         'lde'
     """
@@ -113,7 +113,7 @@ class DECCG(CooperativeCoevolution):
 
     It has the settings of `CooperativeCoevolution`.
 
-    Example:
+    Examples:
         >>> DECCG(group_size=50).weighting
         True
     """

@@ -27,7 +27,7 @@ class MLCC(CooperativeCoevolution):
         group_sizes: The sizes from which each cycle draws one. The other settings are those of
             `CooperativeCoevolution`.
 
-    Example:
+    Examples:
         >>> MLCC(generations=5).group_sizes
         (5, 10, 25, 50, 100)
     """

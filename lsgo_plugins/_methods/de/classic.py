@@ -24,7 +24,7 @@ class DE(PopulationMethod):
         ranking: None to pick partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
 
-    Example:
+    Examples:
         >>> DE(crossover="bin").pop_size
         60
     """
@@ -46,7 +46,7 @@ class RankDE(DE):
 
     It has the settings of `DE`, with the quadratic `ranking` of the paper's Eq. 4.
 
-    Example:
+    Examples:
         >>> RankDE(pop_size=30).ranking
         'quadratic'
     """

@@ -27,7 +27,7 @@ class CoDE(PopulationMethod):
         pop_size: NP. A generation has three times as many points.
         bound_repair: "reflect", "midpoint" (between parent and bound) or "clip".
 
-    Example:
+    Examples:
         >>> CoDE().pop_size
         30
     """

@@ -31,7 +31,7 @@ class CrossClusterDE(PopulationMethod):
         hopkins_samples: M of Eq. 2.
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
 
-    Example:
+    Examples:
         >>> CrossClusterDE(pop_size=50).crossover_rate
         0.8
     """

@@ -30,7 +30,7 @@ class GaDE(PopulationMethod):
         ranking: None to pick partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
 
-    Example:
+    Examples:
         >>> GaDE(pop_size=30).best_share
         0.2
     """
@@ -68,7 +68,7 @@ class RankGaDE(GaDE):
     Ranked partners cost diversity, so it also has `differences=2`, which fits the paper's tables better.
     `RankGaDE(differences=1)` differs from `GaDE` in the ranking alone.
 
-    Example:
+    Examples:
         >>> RankGaDE().ranking
         'quadratic'
     """

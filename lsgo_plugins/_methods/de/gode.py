@@ -21,7 +21,7 @@ class GODE(DE):
         jump_rate: p_o, the probability of an opposition step in place of a generation. The other
             settings are those of `DE`.
 
-    Example:
+    Examples:
         >>> GODE(jump_rate=0.1).scale_factor
         0.5
     """
@@ -37,7 +37,7 @@ class GODE(DE):
 class RankGODE(GODE):
     """rank-GODE (Guo, Li and Gong): `GODE` with partners picked by the quadratic `ranking`.
 
-    Example:
+    Examples:
         >>> RankGODE(ranking="linear").jump_rate
         0.05
     """

@@ -28,7 +28,7 @@ class JADE(PopulationMethod):
         ranking: None to pick x_r1 uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
 
-    Example:
+    Examples:
         >>> JADE(archive_size=0).pop_size
         100
     """

@@ -30,7 +30,7 @@ class JDE(PopulationMethod):
         redraw_probability: tau_1 and tau_2, the probability that a trial has a new F, or a new CR.
         bound_repair: "clip", "midpoint" (between parent and bound) or "reflect".
 
-    Example:
+    Examples:
         >>> JDE(pop_size=50).redraw_probability
         0.1
     """

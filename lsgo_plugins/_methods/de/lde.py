@@ -26,7 +26,7 @@ class LDE(PopulationMethod):
         ranking: None to pick rand/1's partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "reflect", "midpoint" (between parent and bound) or "clip".
 
-    Example:
+    Examples:
         >>> LDE(adapt_probability=True).pop_size
         50
     """

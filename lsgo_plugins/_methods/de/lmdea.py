@@ -34,7 +34,7 @@ class LMDEa(PopulationMethod):
         ranking: None to pick x_p1 and x_p2 uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "reflect" (Eq. 15), "midpoint" (between parent and bound) or "clip".
 
-    Example:
+    Examples:
         >>> LMDEa(updating="immediate").detection_period
         20
     """

@@ -35,7 +35,7 @@ class MPGDE(PopulationMethod):
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
         even_guides: False draws the best guide slightly more often than the others, as release 0.1 did.
 
-    Example:
+    Examples:
         >>> MPGDE(pop_size=100).crossover_rate
         0.5
     """

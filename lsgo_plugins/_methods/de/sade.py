@@ -31,7 +31,7 @@ class SaDE(PopulationMethod):
         learning_period: LP, the generations over which successes are counted.
         bound_repair: "reflect", "midpoint" (between parent and bound) or "clip".
 
-    Example:
+    Examples:
         >>> SaDE(learning_period=20).pop_size
         50
     """

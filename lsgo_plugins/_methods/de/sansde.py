@@ -29,7 +29,7 @@ class SaNSDE(PopulationMethod):
         ranking: None to pick partners uniformly; "quadratic", "linear" or "sinusoidal" by rank.
         bound_repair: "reflect", "midpoint" (between parent and bound) or "clip".
 
-    Example:
+    Examples:
         >>> SaNSDE(pop_size=50).learning_period
         24
     """

@@ -38,7 +38,7 @@ class SHADE(PopulationMethod):
         archive_rate: The size of the archive, as a multiple of the population's.
         bound_repair: "midpoint" (between parent and bound), "reflect" or "clip".
 
-    Example:
+    Examples:
         >>> SHADE(memory_size=10).pop_size
         100
     """
@@ -66,7 +66,7 @@ class LSHADE(SHADE):
         members_per_variable: r^init. The population starts at this many times D, or at `pop_size` if that is less.
         best_share: p, the same for every trial. The other settings are those of `SHADE`.
 
-    Example:
+    Examples:
         >>> LSHADE(pop_size=200).memory_size
         6
     """

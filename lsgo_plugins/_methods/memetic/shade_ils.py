@@ -31,7 +31,7 @@ class SHADEILS(Method):
         stage_evals: The evaluations of one stage, but at most 50 per variable.
         least_gain: It restarts after three iterations in a row that gain less than this share of the value.
 
-    Example:
+    Examples:
         >>> SHADEILS(least_gain=0.01).stage_evals
         25000
     """

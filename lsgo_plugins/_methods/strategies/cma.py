@@ -23,7 +23,7 @@ class CMAES(StrategyMethod):
         restart_factor: What multiplies the population each time that a run has converged and starts again.
         active: Whether the worse half of a generation gets negative weights.
 
-    Example:
+    Examples:
         >>> CMAES(pop_size=40).sigma
         0.25
     """
@@ -44,7 +44,7 @@ class SepCMAES(StrategyMethod):
 
     It has the settings of `CMAES`, without `active`.
 
-    Example:
+    Examples:
         >>> SepCMAES(sigma=0.1).restart_factor
         2.0
     """

@@ -18,7 +18,7 @@ class LMMAES(StrategyMethod):
     It has the settings of `CMAES`, without `active`. Its rates need more than twice as many variables as members,
     so below that it runs CMA-ES.
 
-    Example:
+    Examples:
         >>> LMMAES(pop_size=30).sigma
         0.25
     """

@@ -24,7 +24,7 @@ class MMES(StrategyMethod):
     It has the settings of `CMAES`, without `active`. Below 30 variables its few paths crowd out all other
     directions, so there it runs CMA-ES.
 
-    Example:
+    Examples:
         >>> MMES(restart_factor=1).pop_size is None
         True
     """

@@ -28,7 +28,7 @@ class CSO(SwarmMethod):
         pop_size: m. By default 100, and more from 1000 variables on, where it is 500.
         social_factor: phi, the pull towards the swarm's centre. By default 0, and 0.1 at 1000 variables.
 
-    Example:
+    Examples:
         >>> CSO(social_factor=0.15).pop_size is None
         True
     """

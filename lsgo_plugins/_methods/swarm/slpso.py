@@ -22,7 +22,7 @@ class SLPSO(SwarmMethod):
         evaluate_resting: Whether particles that did not move are evaluated again, as in the authors' code. False
             saves about half of the evaluations at 1000 variables.
 
-    Example:
+    Examples:
         >>> SLPSO(evaluate_resting=False).name
         'sl-pso'
     """
