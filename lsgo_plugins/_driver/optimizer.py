@@ -19,7 +19,7 @@ from lsgo_plugins._driver.values import read_margins, read_values
 from lsgo_plugins._protocol.catalog import read_method
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.proposals import Dense
-from lsgo_plugins._protocol.search import Readings, Search, Spare, Task
+from lsgo_plugins._protocol.search import Readings, Report, Search, Spare, Task
 from lsgo_plugins._protocol.settings import Method, read_whole
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
@@ -294,9 +294,7 @@ class Optimizer:
     def _issue_spare(self) -> tuple[Indices, Array]:
         rng = np.random.Generator(np.random.SFC64([self.seed, self._n_issued]))
         spare = self._draw_spare(rng)
-        proposal = Dense(spare.x[None])
-        proposal.is_probe = spare.is_probe
-        single = Round(proposal, self._n_issued, self._space, self._geometry)
+        single = Round(Dense(spare.x[None], spare.is_probe), self._n_issued, self._space, self._geometry)
         self._spares[self._n_issued] = single, spare
         self._n_issued += 1
         return single.issue(1)
@@ -330,11 +328,7 @@ class Optimizer:
             self._teach_spare(spare, costs[0], single.readings(self._n_margins or 0))
 
     def _teach_spare(self, spare: Spare, cost: float, readings: Readings, busy: int | None = None) -> None:
-        assert self._search is not None
-        with np.errstate(under="ignore"):
-            if self._n_margins or self._geometry:
-                self._search.observe(readings)
-            self._search.hear(spare, float(cost), self._n_issued - self.nfev if busy is None else busy)
+        self._teach(Report.of_spare(spare, cost, readings, self._n_issued - self.nfev if busy is None else busy))
 
     def _close_round(self, finished: Round) -> None:
         trials, costs = finished.proposal, self._enter(finished)
@@ -344,14 +338,12 @@ class Optimizer:
             x = np.array([finished.point(row) for row in range(trials.size)])
             self._known.append((self._space.encode(x), costs))
             return
+        self._teach(Report(trials, costs, finished.readings(self._n_margins or 0), finished.moved()))
+
+    def _teach(self, report: Report) -> None:
+        assert self._search is not None
         with np.errstate(under="ignore"):
-            if finished.altered:
-                rows = np.array(sorted(finished.altered))
-                points = self._space.encode(np.array([finished.altered[row] for row in rows]))
-                trials = self._search.amend(trials, costs, rows, points)
-            if self._n_margins or self._geometry:
-                self._search.observe(finished.readings(self._n_margins or 0))
-            self._search.learn(trials, costs)
+            self._search.hear(report if self._n_margins or self._geometry else report._replace(readings=None))
 
 
 def _joined(parts: list[tuple[Indices, Array]]) -> Batch:

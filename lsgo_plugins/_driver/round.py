@@ -104,6 +104,11 @@ class Round:
             return Readings(self.values, np.full((self.proposal.size, n_margins), np.nan))
         return Readings(self.values, self._margins)
 
+    def moved(self) -> dict[int, Array]:
+        """The altered points, in the search's box."""
+        rows = sorted(self.altered)
+        return dict(zip(rows, self._space.encode(np.array([self.altered[row] for row in rows])))) if rows else {}
+
     def enter(self, record: Record, costs: Array) -> None:
         """Add the told rows to `record`, in the order of their ids."""
         if self.complete:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from lsgo_plugins._protocol import search, settings
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Rng
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +123,6 @@ class _Checked(search.Search):
             )
         return Dense(x)
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return trials.with_rows(rows, points)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        self._inner.learn(trials.take(0, trials.size), costs.copy())
+    def hear(self, report: search.Report) -> None:
+        if not report.is_spare:
+            self._inner.learn(report.evaluated.take(0, len(report.costs)), report.costs.copy())

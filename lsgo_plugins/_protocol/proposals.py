@@ -32,11 +32,6 @@ class Proposal(ABC):
     def pick(self, rows: Indices | Mask) -> Array:
         return self.take(0, self.size)[rows]
 
-    def with_rows(self, rows: Indices, points: Array) -> "Dense":
-        x = self.take(0, self.size)
-        x[rows] = points
-        return Dense(x)
-
     def replace(self, pool: Array, targets: Indices, won: Mask) -> None:
         """Write each point that won over its target, a row of `pool`."""
         pool[targets[won]] = self.pick(won)
@@ -47,8 +42,8 @@ class Proposal(ABC):
 
 
 class Dense(Proposal):
-    def __init__(self, x: Array) -> None:
-        self.x, self.size = x, len(x)
+    def __init__(self, x: Array, is_probe: bool = False) -> None:
+        self.x, self.size, self.is_probe = x, len(x), is_probe
 
     def take(self, start: int, stop: int) -> Array:
         return self.x[start:stop].copy()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsgo_plugins._protocol.box import Box
-from lsgo_plugins._protocol.proposals import Proposal
+from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 
@@ -69,8 +69,33 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
+class Report(NamedTuple):
+    """What came of a whole proposal, or of one spare point: all that a search ever hears."""
+
+    trials: Proposal  # as proposed
+    costs: Array  # see `costs.py`
+    readings: Readings | None = None  # under constraints
+    moved: dict[int, Array] | None = None  # by row, the points that were evaluated in place of the proposed ones
+    is_spare: bool = False  # it may then come at any time
+    note: Any = None  # the spare point's, unless that was lost on the way
+    busy: int = 0  # how many points are still out
+
+    @classmethod
+    def of_spare(cls, spare: Spare, cost: float, readings: Readings | None = None, busy: int = 0) -> "Report":
+        return cls(Dense(spare.x[None], spare.is_probe), np.array([cost]), readings, None, True, spare.note, busy)
+
+    @property
+    def evaluated(self) -> Proposal:
+        """A search that goes by `trials` instead treats the moves as part of the objective."""
+        if not self.moved:
+            return self.trials
+        x = self.trials.take(0, self.trials.size)
+        x[list(self.moved)] = list(self.moved.values())
+        return Dense(x, self.trials.is_probe)
+
+
 class Search(ABC):
-    """A state machine that alternates `propose` and `learn`.
+    """A state machine that alternates `propose` and `hear`.
 
     Its state must survive pickling: no generators or closures, and no stored view of an array that
     is written later, since a copy would part the two.
@@ -81,19 +106,8 @@ class Search(ABC):
         """At least one point, all inside the box."""
 
     @abstractmethod
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        """Take in the costs (see `_costs`) of the whole last proposal."""
-
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        """Hear, before `learn`, that `points` were evaluated in place of these rows.
-
-        Returns the proposal to learn from, and may change `costs`. By default the cost is credited
-        to the proposed point, as if the change were part of the objective.
-        """
-        return trials
-
-    def observe(self, readings: Readings) -> None:  # noqa: B027
-        """Hear what lies behind the costs of the `learn` or `hear` that follows."""
+    def hear(self, report: Report) -> None:
+        """Take in the results of the last proposal, or those of a spare point."""
 
     def estimate(self) -> Estimate | None:
         return None
@@ -104,9 +118,6 @@ class Search(ABC):
         None lets the driver vary the best point.
         """
         return None
-
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:  # noqa: B027
-        """Take in a spare point, at any time and perhaps without its note. `busy` points are still out."""
 
     def forget_costs(self) -> bool:
         """The objective has changed, as it does with a context vector. False asks for a fresh start instead."""

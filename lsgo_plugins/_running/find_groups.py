@@ -13,6 +13,7 @@ from lsgo_plugins._methods.grouping.base import Grouping
 from lsgo_plugins._methods.grouping.choices import GROUPINGS, start_grouping
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.names import normalize, unknown
+from lsgo_plugins._protocol.search import Report
 from lsgo_plugins._protocol.settings import read_real, read_whole
 from lsgo_plugins._protocol.types import Array
 from lsgo_plugins._running.objective import Objective, Raised
@@ -59,7 +60,8 @@ def find_groups(
     search = start_grouping(name, space.box, rng, epsilon, n_tests, signs_only)
     with open_pool(Objective(fun, vectorized=vectorized), workers) as pool:
         while not search.done and search.nfev + (probes := search.propose()).size <= limit:
-            search.learn(probes, to_costs(_values(pool, space.decode(probes.take(0, probes.size)), vectorized)))
+            values = _values(pool, space.decode(probes.take(0, probes.size)), vectorized)
+            search.hear(Report(probes, to_costs(values)))
     found = search.result(space.free) if len(space.free) else Grouping([], [])
     fixed = np.flatnonzero(space.low == space.high).tolist()
     return Grouping(found.groups, sorted(found.separable + fixed), found.nfev, found.unresolved)

@@ -5,22 +5,23 @@ import pytest
 
 from helpers import sphere
 from lsgo_plugins import SHADEILS, Optimizer
-from lsgo_plugins._methods.local.arm import Ground
+from lsgo_plugins._methods.local.arm import Briefing, Workspace
 from lsgo_plugins._methods.local.mts import MTS
 from lsgo_plugins._operators.precision import Precision
+from lsgo_plugins._protocol.search import Report
 
 DIM = 10
 
 
 def after_visits(function, x, width, visits):
     box = Optimizer("de", [(-5, 5)] * DIM)._space.box
-    search = MTS(Ground(box, np.random.default_rng(1), DIM, Precision()), width)
+    search = MTS(Workspace(box, np.random.default_rng(1), DIM, Precision()), width)
     search.x, search.cost = x, function(x[None])[0]
     for visit in range(visits):
-        search.resume(search.x, search.cost, visit == 0, 0)
+        search.resume(Briefing(search.x, search.cost, visit == 0, 0))
         while not search.at_rest:
             trials = search.propose()
-            search.learn(trials, function(trials.take(0, trials.size)))
+            search.hear(Report(trials, function(trials.take(0, trials.size))))
     return search
 
 

@@ -2,23 +2,23 @@
 
 import math
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from lsgo_plugins._methods.auto.constraints import Ranking
 from lsgo_plugins._methods.de.lmdea import LMDEa, LMDEaSearch
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._methods.local.quasi_newton import has_slope
 from lsgo_plugins._methods.strategies.cma import FullCovariance
 from lsgo_plugins._methods.strategies.mmes import MixtureModel
 from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._methods.strategies.scaled import Scaled
 from lsgo_plugins._methods.strategies.strategy import Strategy, default_pop_size
-from lsgo_plugins._operators.lagrangian import Lagrangian
 from lsgo_plugins._protocol.proposals import Proposal
-from lsgo_plugins._protocol.search import Readings, Spare, Task
+from lsgo_plugins._protocol.search import Report, Spare, Task
 from lsgo_plugins._protocol.settings import affordable_pop_size
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Rng
 
 FULL_COVARIANCE_LIMIT = 150  # variables; larger parts get MM-ES
 ROUNDED_MARGIN = 0.05
@@ -33,11 +33,10 @@ class Evolution(Arm):
     finest: ClassVar[float] = 1e-16  # the step size at which a run is spent
     margin: ClassVar[float] = 0.0
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.run: Run | None = None
-        self.runs, self.cost = 0, np.inf
-        self._readings: list[Readings] = []  # of the generation so far
+        self.runs, self.cost, self.run_gain = 0, np.inf, 0.0
 
     @abstractmethod
     def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
@@ -48,32 +47,18 @@ class Evolution(Arm):
             return FullCovariance(self.box.dim, sigma, pop_size)
         return MixtureModel(self.box.dim, sigma, pop_size + pop_size % 2)
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
+    def resume(self, briefing: Briefing) -> None:
         if self.run is None:
-            self.run = Run(*self.plan_run(x, allowance), self.box, self.rng, self.ground.integer, self.margin)
-            self.runs, self.run_gain, self.run_spent, self._lagrangian = self.runs + 1, 0.0, 0, Lagrangian()
-        elif cost != self.cost:
+            strategy, start = self.plan_run(briefing.x, briefing.allowance)
+            self.run = Run(strategy, start, self.box, self.rng, self.workspace.integer, self.margin)
+            self.runs, self.run_gain, self.run_spent, self._ranking = self.runs + 1, 0.0, 0, Ranking()
+        elif briefing.cost != self.cost:
             self.run.strategy.forget_costs()
-        self.cost, self.at_rest = cost, False
+        self.cost, self.at_rest = briefing.cost, False
 
     def propose(self) -> Proposal:
         assert self.run is not None
         return self.run.propose()
-
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        assert self.run is not None
-        return self.run.amend(trials, costs, rows, points)
-
-    def observe(self, readings: Readings) -> None:
-        if readings.margins.size and self.run is not None:
-            self._readings.append(readings)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        assert self.run is not None
-        generation = self.run.generation
-        self.run.learn(trials, self._note(costs))
-        self._end_step(self.run, generation)
-        self.at_rest = True
 
     def spare(self, rng: Rng) -> Spare | None:
         if self.run is None:
@@ -81,28 +66,18 @@ class Evolution(Arm):
         x, note, _ = self.run.spare(rng)
         return Spare(x, (self.runs, note))
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        number, note = spare.note or (self.runs, None)
-        if self.run is not None and number == self.runs:
-            generation = self.run.generation
-            self.run.hear(Spare(spare.x, note), float(self._note(np.array([cost]))[0]), busy)
-            self._end_step(self.run, generation)
-
-    def _note(self, costs: Array) -> Array:
-        """Returns the costs to rank by."""
-        self.run_gain += max(self.cost - costs.min(), 0.0)
-        self.cost, self.run_spent = min(self.cost, costs.min()), self.run_spent + len(costs)
-        return self._lagrangian.costs(self._readings[-1]) if self._readings else costs
-
-    def _end_step(self, run: Run, generation: int) -> None:
-        if run.generation == generation:
+    def hear(self, report: Report) -> None:
+        (number, note), run, lowest = report.note or (self.runs, None), self.run, report.costs.min()
+        if run is None or number != self.runs:
             return
-        if self._readings:
-            self._lagrangian.adapt(Readings.joined(self._readings))
-        self._readings, self.at_rest = [], True
-        spread, gap = run.costs[3 * len(run.costs) // 4] - run.costs[0], run.costs[0] - self.cost
-        if self.is_over(run, gap > _HOPELESS * spread):
-            self.end_run(gap)
+        self.run_gain += max(self.cost - lowest, 0.0)
+        self.cost, self.run_spent = min(self.cost, lowest), self.run_spent + len(report.costs)
+        has_ended = self._ranking.teach(run, report._replace(note=note))
+        self.at_rest |= has_ended or not report.is_spare
+        if has_ended:
+            spread, gap = run.costs[3 * len(run.costs) // 4] - run.costs[0], run.costs[0] - self.cost
+            if self.is_over(run, gap > _HOPELESS * spread):
+                self.end_run(gap)
 
     def is_over(self, run: Run, is_hopeless: bool) -> bool:
         return is_hopeless or run.is_spent(self.finest)
@@ -121,10 +96,10 @@ class LocalEvolution(Evolution):
         multiple = 1 if allowance < 200 * self.box.dim else int(self.rng.integers(2, 5))
         return self.usual_strategy(sigma, multiple * default_pop_size(self.box.dim)), best
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        if displaced and self.run is not None:
-            self.run.move_to(x)
-        super().resume(x, cost, displaced, allowance)
+    def resume(self, briefing: Briefing) -> None:
+        if briefing.displaced and self.run is not None:
+            self.run.move_to(briefing.x)
+        super().resume(briefing)
 
 
 class GlobalEvolution(Evolution):
@@ -163,16 +138,23 @@ class WideEvolution(Evolution):
         dim, self._block = self.box.dim, allowance
         pop_size = 2 * round(min(25 * (allowance / dim / 200) ** 0.4, 4 * self.rows + 64, 3 + 1.5 * dim))
         self._narrowed_at = 0
-        if self.suits_a_lattice(allowance):
-            return FullCovariance(dim, 0.2, default_pop_size(dim, self.ground.integer)), best
+        if self._is_lattice() and allowance >= 3 * dim**2:
+            return FullCovariance(dim, 0.2, default_pop_size(dim, self.workspace.integer)), best
         return Scaled(dim, 0.2, max(pop_size, 6)), best
 
-    def suits_a_lattice(self, allowance: float) -> bool:
+    def facts(self) -> dict[str, Any]:
+        return {
+            "is_in_block": self.run is not None,
+            "block_gained": self.run_gain > 0,
+            "is_lattice": self._is_lattice(),
+        }
+
+    def _is_lattice(self) -> bool:
         """Between integers, the last gains take moves of many variables that only a full covariance finds."""
-        integer, dim = self.ground.integer, self.box.dim
-        if integer is None or dim > FULL_COVARIANCE_LIMIT or allowance < 3 * dim**2:
+        integer, dim = self.workspace.integer, self.box.dim
+        if integer is None or dim > FULL_COVARIANCE_LIMIT:
             return False
-        return bool(np.mean(integer & has_slope(self.ground)) > 0.75)
+        return bool(np.mean(integer & has_slope(self.workspace)) > 0.75)
 
     def is_over(self, run: Run, is_hopeless: bool) -> bool:
         run.strategy.sigma *= math.exp(-self._NARROWING * (self.run_spent - self._narrowed_at) / self._block)
@@ -191,12 +173,14 @@ class Differential(Arm):
 
     name = "differential evolution"
     fewest_steps = 2
+    follows_moves = False
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._search: LMDEaSearch | None = None
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
+    def resume(self, briefing: Briefing) -> None:
+        x, cost, allowance = briefing.x, briefing.cost, briefing.allowance
         if self._search is None:
             pop_size = min(60, affordable_pop_size(len(x), int(allowance)))
             task = Task(self.box, self.rng, None, x[None], np.array([cost]), np.arange(len(x)))
@@ -210,7 +194,7 @@ class Differential(Arm):
         assert self._search is not None
         return self._search.propose()
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
         assert self._search is not None
-        self._search.learn(trials, costs)
+        self._search.hear(report._replace(moved=None))
         self.at_rest = True

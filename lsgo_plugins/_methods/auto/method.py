@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from lsgo_plugins._methods.auto.evolution import Differential, GlobalEvolution, LocalEvolution, WideEvolution
-from lsgo_plugins._methods.auto.memory import Remembering
-from lsgo_plugins._methods.auto.search import StagedSearch
+from lsgo_plugins._methods.auto.search import AutoSearch
 from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._methods.local.axes import ParabolicSteps, Scan
 from lsgo_plugins._methods.local.hops import Hops
@@ -68,5 +67,4 @@ class Auto(Method):
         return 2000 * dim
 
     def _start(self, task: Task) -> Search:
-        search = StagedSearch(task, self._arms(), self.grouping)
-        return search if task.integer is None else Remembering(search)
+        return AutoSearch(task, self._arms(), self.grouping)

@@ -6,15 +6,15 @@ its members. So repeats are kept for two things: to measure the noise, and to gi
 
 import numpy as np
 
+from lsgo_plugins._methods.auto.constraints import Ranking
 from lsgo_plugins._methods.auto.evolution import ROUNDED_MARGIN
-from lsgo_plugins._methods.auto.situation import Situation, Stage
+from lsgo_plugins._methods.auto.stage import Knowledge, Stage
 from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._methods.strategies.scaled import Scaled
-from lsgo_plugins._operators.lagrangian import Lagrangian
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Estimate, Readings, Spare
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.search import Estimate, Report, Spare
+from lsgo_plugins._protocol.types import Rng
 
 _PAIRS = 32  # of mirrored samples in a generation, at 200 evaluations per variable
 _CHECKS = 8  # of the answer, over the budget, so that a run that ends early has one too
@@ -23,17 +23,16 @@ _AUDIBLE = 2.0  # the spread of a generation's costs, in units of the noise, bel
 _AVERAGED_SHARE = 0.5  # of the run so far
 
 
-class Noisy(Stage):
-    def __init__(self, situation: Situation, sigma: float, noise: float) -> None:
-        super().__init__(situation)
-        dim, task = self.box.dim, situation.task
-        pop_size = 2 * round(min(_PAIRS * (situation.remaining / dim / 200) ** 0.4, 4 + 2 * dim, 200))
+class Averaging(Stage):
+    def __init__(self, knowledge: Knowledge, sigma: float) -> None:
+        super().__init__(knowledge)
+        dim, task, evidence = self.box.dim, knowledge.task, knowledge.evidence
+        pop_size = 2 * round(min(_PAIRS * (evidence.remaining / dim / 200) ** 0.4, 4 + 2 * dim, 200))
         self._strategy = Scaled(dim, sigma, max(pop_size, 8))
-        self.run = Run(self._strategy, situation.context.x, self.box, self.rng, task.integer, ROUNDED_MARGIN)
-        self._lagrangian, self._readings = Lagrangian(), list[Readings]()
-        self._noise, self._average, self._averaged = noise, self.run.centre, 0.0
-        self._began, self._generation = situation.nfev, 0
-        self._check_at = situation.nfev + min(situation.remaining / _CHECKS, 20 * dim)
+        self.run = Run(self._strategy, self.archive.best.x, self.box, self.rng, task.integer, ROUNDED_MARGIN)
+        self._ranking = Ranking()
+        self._noise, self._average, self._averaged = evidence.noise or 0.0, self.run.centre, 0.0
+        self._check_at = evidence.spent + min(evidence.remaining / _CHECKS, 20 * dim)
         self._estimate: Estimate | None = None
 
     def is_over(self) -> bool:
@@ -43,52 +42,31 @@ class Noisy(Stage):
         return self._estimate
 
     def propose(self) -> Proposal:
-        situation = self.situation
-        final = int(np.clip(_FINAL_SHARE * (situation.nfev + situation.remaining), 2, _MOST_REPEATS))
-        is_last = situation.remaining < final + self._strategy.pop_size + 2 * situation.workers
-        self.repeats_points = is_last or situation.nfev >= self._check_at
+        evidence = self.knowledge.evidence
+        final = int(np.clip(_FINAL_SHARE * (evidence.spent + evidence.remaining), 2, _MOST_REPEATS))
+        is_last = evidence.remaining < final + self._strategy.pop_size + 2 * evidence.workers
+        self.repeats_points = is_last or evidence.spent >= self._check_at
         if not self.repeats_points:
             return self.run.propose()
-        count = max(int(situation.remaining) - situation.workers, 1) if is_last else _FEW_REPEATS
-        self._check_at = situation.nfev + min((situation.nfev + situation.remaining) / _CHECKS, situation.nfev / 2)
-        return Dense(situation.rounded(self._average)[None].repeat(count, axis=0))
-
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return trials.with_rows(rows, points) if self.repeats_points else self.run.amend(trials, costs, rows, points)
-
-    def observe(self, readings: Readings) -> None:
-        if readings.margins.size:
-            self._readings.append(readings)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        if not self.repeats_points:
-            self.run.learn(trials, self._ranked(costs))
-            self._steer()
-            return
-        del self._readings[-1:]
-        if len(costs) > 1 and is_ordinary(costs).all():
-            self._noise = float(costs.std(ddof=1))
-            self._estimate = Estimate(trials.point(0), float(costs.mean()), self._noise / len(costs) ** 0.5)
+        count = max(int(evidence.remaining) - evidence.workers, 1) if is_last else _FEW_REPEATS
+        self._check_at = evidence.spent + min((evidence.spent + evidence.remaining) / _CHECKS, evidence.spent / 2)
+        return Dense(self.archive.rounded(self._average)[None].repeat(count, axis=0))
 
     def spare(self, rng: Rng) -> Spare:
         return self.run.spare(rng)
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        self.run.hear(spare, float(self._ranked(np.array([cost]))[0]), busy)
-        self._steer()
-
-    def _ranked(self, costs: Array) -> Array:
-        return self._lagrangian.costs(self._readings[-1]) if self._readings else costs
+    def hear(self, report: Report) -> None:
+        costs = report.costs
+        if report.is_spare or not self.repeats_points:
+            if self._ranking.teach(self.run, report):
+                self._steer()
+        elif len(costs) > 1 and is_ordinary(costs).all():
+            self._noise = float(costs.std(ddof=1))
+            self._estimate = Estimate(report.evaluated.point(0), float(costs.mean()), self._noise / len(costs) ** 0.5)
 
     def _steer(self) -> None:
         """After each generation: the less of its spread is signal, the wider it looks and the longer it averages."""
         run = self.run
-        if run.generation == self._generation:
-            return
-        self._generation = run.generation
-        if self._readings:
-            self._lagrangian.adapt(Readings.joined(self._readings))
-            self._readings = []
         lower, upper = np.quantile(run.costs, [0.16, 0.84])
         ratio = float(upper - lower) / 2 / max(self._noise, 1e-300)
         if ratio < _AUDIBLE:

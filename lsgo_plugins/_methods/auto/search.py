@@ -1,150 +1,121 @@
-"""The order of Auto's stages."""
+"""Auto's run: one stage after another, as the policy decides."""
 
-import math
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
-from lsgo_plugins._methods.auto.doubt import Doubt
-from lsgo_plugins._methods.auto.noise import Noisy
-from lsgo_plugins._methods.auto.opening import Group, Look, Survey
-from lsgo_plugins._methods.auto.portfolio import Portfolio
-from lsgo_plugins._methods.auto.situation import Situation, Stage
-from lsgo_plugins._methods.auto.streaming import StreamingTurns
-from lsgo_plugins._methods.auto.turns import Accounts, Turns
-from lsgo_plugins._methods.auto.verdict import verdict
+from lsgo_plugins._methods.auto.diagnosis import diagnosis
+from lsgo_plugins._methods.auto.integers import WholeNumbers
+from lsgo_plugins._methods.auto.lineups import Lineups
+from lsgo_plugins._methods.auto.noise import Averaging
+from lsgo_plugins._methods.auto.policy import ROUND_OFF, Phase
+from lsgo_plugins._methods.auto.probes import FirstLook, GroupCheck, Survey, Tracing
+from lsgo_plugins._methods.auto.stage import Knowledge, Stage
+from lsgo_plugins._methods.auto.turns import Accounts
+from lsgo_plugins._methods.auto.workers import StreamingTurns
 from lsgo_plugins._methods.grouping.base import Grouping
 from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
 from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._operators.blas import one_blas_thread
 from lsgo_plugins._protocol.proposals import Proposal
-from lsgo_plugins._protocol.search import Estimate, Readings, Search, Spare, Task
-from lsgo_plugins._protocol.types import Array, Indices, Rng
-
-_ROUND_OFF = 1e-9  # a relative difference between repeats that is no noise yet
-_FAINT_NOISE = 1e-6  # relative; below it, differences are still worth taking for the first half of the run
-_FEWEST_TO_GROUP = 50  # evaluations per variable
-_GROUPING_SHARE, _GROUPING_SHARE_ON_A_SHORT_BUDGET = 0.3, 0.05
-_FIRST_DOUBT = 6  # evaluations per variable after the grouping; each later doubt waits three times as long
+from lsgo_plugins._protocol.search import Estimate, Report, Search, Spare, Task
+from lsgo_plugins._protocol.types import Rng
 
 
-class StagedSearch(Search):
-    def __init__(self, task: Task, arms: Collection[type[Arm]], groups: bool) -> None:
-        self.situation, self._arms, self._groups = Situation(task), arms, groups
-        self.stage: Stage = Look(self.situation)
-        self._finder: RecursiveGrouping | None = None
-        self._turns: Turns | None = None
-        self._accounts: Accounts = {}
-        self._noise, self._is_noisy, self._was_doubted, self._doubt_wait = 0.0, False, False, 0.0
-        self._stages = 0
+class Stages(Stage):
+    """All stages of a run, as if they were one."""
+
+    def __init__(self, knowledge: Knowledge, arms: Collection[type[Arm]]) -> None:
+        super().__init__(knowledge)
+        self._lineups = Lineups(knowledge, arms)
+        self.stage: Stage = FirstLook(knowledge)
+        self._number = 0  # of the stage, by which a late spare point is known
+        self.finder: RecursiveGrouping | None = None
+        self.accounts: Accounts = {}
+        self._parts: Stage | None = None
+        self._checks = 0
+
+    def is_over(self) -> bool:
+        return False
+
+    def propose(self) -> Proposal:
+        while self.stage.is_over():
+            self.stage, self._number = self._begin(self.knowledge.decide(Phase.STAGE).who), self._number + 1
+        proposal = self.stage.propose()
+        self.repeats_points = self.stage.repeats_points
+        return proposal
+
+    def _begin(self, who: str) -> Stage:
+        knowledge = self.knowledge
+        if who in ("noisy", "narrow noisy"):
+            return Averaging(knowledge, 0.2 if who == "noisy" else 1e-3)
+        if who == "survey":
+            return Survey(knowledge)
+        if who == "tracing":
+            tracing = Tracing(knowledge)
+            self.finder = tracing.finder
+            return tracing
+        if who == "whole":
+            return StreamingTurns(knowledge, self._lineups.whole(), self.accounts, who)
+        assert self.finder is not None
+        if who == "check":
+            self._checks += 1
+            return GroupCheck(knowledge, self.finder, self._checks)
+        if self._parts is None:
+            parts = self._lineups.split(self.finder)
+            if not any(part.arms for part in parts):
+                knowledge.revise(has_parts=False)
+                return self._begin("whole")
+            self._parts = StreamingTurns(knowledge, parts, self.accounts, who)
+        return self._parts
+
+    def spare(self, rng: Rng) -> Spare | None:
+        spare = self.stage.spare(rng)
+        return spare and spare._replace(note=None if isinstance(self.stage, FirstLook) else (self._number, spare.note))
+
+    def hear(self, report: Report) -> None:
+        if not report.is_spare:
+            self.archive.precision.read(report.costs)
+        number, note = report.note or (self._number, None)
+        if number == self._number:
+            self.stage.hear(report._replace(note=note))
+
+
+class AutoSearch(Search):
+    """It keeps the archive, and tells the user what was found."""
+
+    def __init__(self, task: Task, arms: Collection[type[Arm]], may_group: bool) -> None:
+        self.knowledge = Knowledge(task, may_group)
+        self._stages = Stages(self.knowledge, arms)
+        self._inner: Search = self._stages if task.integer is None else WholeNumbers(self._stages)
 
     def propose(self) -> Proposal:
         with one_blas_thread():
-            while self.stage.is_over():
-                self.stage, self._stages = self._after(self.stage), self._stages + 1
-            return self.stage.propose()
-
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return self.stage.amend(trials, costs, rows, points)
-
-    def observe(self, readings: Readings) -> None:
-        self.situation.is_constrained = True
-        self.stage.observe(readings)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        self.situation.nfev += len(costs) - self.situation.recalled
-        self.situation.precision.read(costs)
-        with one_blas_thread():
-            self.stage.learn(trials, costs)
+            return self._inner.propose()
 
     def spare(self, rng: Rng) -> Spare | None:
-        if isinstance(self.stage, Look):
-            return Spare(self.situation.task.box.sample(rng, 1)[0])
-        spare = self.stage.spare(rng)
-        return spare and spare._replace(note=(self._stages, spare.note))
+        return self._inner.spare(rng)
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        situation = self.situation
-        situation.nfev, situation.workers = situation.nfev + 1, max(situation.workers, busy)
-        stage, note = spare.note or (self._stages, None)
+    def hear(self, report: Report) -> None:
+        evidence = self.knowledge.evidence
+        if report.busy > evidence.workers:
+            self.knowledge.revise(workers=report.busy)
+        if report.readings is not None and not evidence.is_constrained:
+            self.knowledge.revise(is_constrained=True)
+        self.knowledge.archive.add(report)
         with one_blas_thread():
-            if stage == self._stages:
-                self.stage.hear(spare._replace(note=note), cost, busy)
-
-    def _after(self, stage: Stage) -> Stage:
-        if isinstance(stage, Look):
-            return self._after_the_look(stage)
-        if isinstance(stage, Survey):
-            return self._grouping(stage.tracing_allowance) if stage.promises_groups else self._whole()
-        if isinstance(stage, Group):
-            return self._after_grouping(stage.finder)
-        if isinstance(stage, Doubt):
-            self._was_doubted = not stage.holds
-            return self._with_a_doubt_ahead() if stage.holds else self._whole()
-        if self._is_noisy:
-            return Noisy(self.situation, 1e-3, self._noise)
-        return Doubt(self.situation, self._labels())
-
-    def _after_the_look(self, look: Look) -> Stage:
-        situation, task = self.situation, self.situation.task
-        self._noise, self._is_noisy = look.noise, look.relative_noise > _ROUND_OFF
-        if look.relative_noise > _FAINT_NOISE:
-            return Noisy(situation, 0.2, look.noise)
-        situation.precision.relative_noise = 3 * look.relative_noise
-        is_affordable = task.budget is None or task.budget >= _FEWEST_TO_GROUP * task.box.dim
-        is_discrete = task.integer is not None and task.integer.mean() > 0.5
-        if not (self._groups and is_affordable) or situation.is_constrained or is_discrete or self._is_noisy:
-            return self._whole()
-        return self._grouping() if situation.is_generous or task.box.dim < 16 else Survey(situation)
-
-    def _grouping(self, tracing_allowance: int = 0) -> Stage:
-        task = self.situation.task
-        share = _GROUPING_SHARE if self.situation.is_generous else _GROUPING_SHARE_ON_A_SHORT_BUDGET
-        return Group(self.situation, task.box, max(share * (task.budget or math.inf), tracing_allowance, 60))
-
-    def _after_grouping(self, finder: RecursiveGrouping) -> Stage:
-        self._finder, portfolio = finder, Portfolio(self.situation, self._arms)
-        parts = portfolio.split(finder) if portfolio.is_worth_splitting(finder) else []
-        if not any(part.arms for part in parts):
-            return self._whole()
-        self._turns = StreamingTurns(self.situation, parts, self._accounts, planned=False)
-        self._doubt_wait = _FIRST_DOUBT * self.situation.task.box.dim
-        return self._with_a_doubt_ahead()
-
-    def _with_a_doubt_ahead(self) -> Stage:
-        assert self._turns is not None
-        self._turns.pause_at = self.situation.nfev + self._doubt_wait if self._labels().any() else math.inf
-        self._doubt_wait *= 3
-        return self._turns
-
-    def _whole(self) -> Stage:
-        situation = self.situation
-        self._turns = StreamingTurns(situation, Portfolio(situation, self._arms).whole(), self._accounts, planned=True)
-        if self._is_noisy:
-            self._turns.pause_at = situation.nfev + situation.remaining / 2
-        return self._turns
-
-    def _labels(self) -> Indices:
-        """A number for each variable's group."""
-        assert self._finder is not None
-        labels = np.arange(self._finder.box.dim)
-        for group in (*self._finder.groups, self._finder.unresolved()):
-            labels[group] = group[:1]
-        return np.unique(labels, return_inverse=True)[1]
+            self._inner.hear(report)
 
     def estimate(self) -> Estimate | None:
-        return self.stage.estimate()
+        return self._stages.stage.estimate()
 
     def is_grouping(self) -> bool:
-        return isinstance(self.stage, Group)
+        return self._stages.stage.is_grouping()
 
     def findings(self) -> dict[str, Any]:
-        variables = self.situation.task.variables
-        searches = {name: dict(account) for name, account in self._accounts.items()}
-        found: dict[str, Any] = {"noisy": self._is_noisy, "searches": searches}
-        finder = self.stage.finder if isinstance(self.stage, Group) else self._finder
-        if not self._is_noisy:
+        variables, finder = self.knowledge.task.variables, self._stages.finder
+        searches = {name: dict(account) for name, account in self._stages.accounts.items()}
+        found: dict[str, Any] = {"noisy": self.knowledge.evidence.relative_noise > ROUND_OFF, "searches": searches}
+        if not found["noisy"]:
             found["grouping"] = finder.result(variables) if finder else Grouping([], [], 0, variables.tolist())
-        found["diagnosis"] = verdict(self.situation, self._turns, found, self._was_doubted)
+        found["diagnosis"] = diagnosis(self.knowledge, found)
         return found

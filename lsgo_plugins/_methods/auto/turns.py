@@ -1,90 +1,129 @@
 """The search proper: arms take turns to improve the best point."""
 
+import bisect
 import math
 from typing import Any
 
-from lsgo_plugins._methods.auto.plan import Plan
+from lsgo_plugins._methods.auto import policy
+from lsgo_plugins._methods.auto.lineups import ROLES
+from lsgo_plugins._methods.auto.policy import Phase
 from lsgo_plugins._methods.auto.schedule import Part, Scheduler
-from lsgo_plugins._methods.auto.situation import Situation, Stage
-from lsgo_plugins._methods.local.arm import Arm
+from lsgo_plugins._methods.auto.stage import Knowledge, Stage
+from lsgo_plugins._methods.local.arm import Arm, Briefing
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import Proposal
-from lsgo_plugins._protocol.search import Readings
+from lsgo_plugins._protocol.search import Report
 from lsgo_plugins._protocol.types import Array, Indices
 
 Accounts = dict[str, dict[str, Any]]  # for each kind of search, its evaluations and its gain
 _TURNS_PER_BUDGET = 200
 _FEWEST_PER_WORKER = 3  # evaluations in a turn
+_STALLED = 2e-3  # of the cost, gained in the last third of the time
 
 
 class Turns(Stage):
-    """It is over, for the moment, when `pause_at` evaluations are spent and a turn has ended."""
+    """`who` is the policy's name for it. It is over, for the moment, when the policy names another stage."""
 
-    def __init__(self, situation: Situation, parts: list[Part], accounts: Accounts, *, planned: bool) -> None:
-        super().__init__(situation)
-        self.scheduler, self._accounts = Scheduler(parts, situation.is_generous), accounts
-        self.plan = Plan(situation, self.scheduler) if planned else None
-        self.pause_at = math.inf
+    def __init__(self, knowledge: Knowledge, parts: list[Part], accounts: Accounts, who: str) -> None:
+        super().__init__(knowledge)
+        self.scheduler, self.accounts, self._who = Scheduler(parts, knowledge.evidence.is_generous), accounts, who
         self.arm: Arm | None = None  # None between turns
-        for arm in self.scheduler.arms:
+        arms = self.scheduler.arms
+        self._roles = {ROLES[type(arm)]: k for k, arm in enumerate(arms) if type(arm) in ROLES and who == "whole"}
+        self._times: list[int] = []
+        self._costs: list[float] = []
+        knowledge.revise(searches=frozenset(self._roles), began_at=self.archive.nfev)
+        for arm in arms:
             accounts.setdefault(arm.name, {"evaluations": 0, "gain": 0.0})
 
     def is_over(self) -> bool:
-        return self.arm is None and self.situation.nfev >= self.pause_at
+        return self.arm is None and self.knowledge.decide(Phase.STAGE).who != self._who
 
     def propose(self) -> Proposal:
-        self.partial = self.ready_arm().propose()
-        return self.partial.embed(self.situation.context.x, self.columns)
+        self._partial, self._nfev = self.ready_arm().propose(), self.archive.nfev
+        return self._partial.embed(self.archive.best.x, self.columns)
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        if self.arm is not None and len(self.columns) == self.box.dim:
-            self.partial = self.arm.amend(self.partial, costs, rows, points)
-        return trials
-
-    def observe(self, readings: Readings) -> None:
-        if self.arm is not None:
-            self.arm.observe(readings)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
         assert self.arm is not None
-        self.take_in(self.arm, self.partial, costs, self.columns)
-        self.arm.learn(self.partial, costs)
-        self.after_learning(len(costs))
+        is_whole = len(self.columns) == self.box.dim and self.arm.follows_moves
+        report = report._replace(trials=self._partial, moved=report.moved if is_whole else None)
+        self.accounts[self.arm.name]["evaluations"] += min(self.archive.nfev - self._nfev, len(report.costs))
+        self.credit(self.arm, report.evaluated, report.costs, self.columns)
+        self.arm.hear(report)
+        self.count_work(len(report.costs))
 
     def ready_arm(self) -> Arm:
         """The arm whose turn it is, within a step."""
-        context, arm = self.situation.context, self.arm or self._begin_turn()
+        best, arm = self.archive.best, self.arm or self._begin_turn()
         if arm.at_rest:
-            displaced = bool(self.scheduler.displaced[self.k]) and self._work == 0
-            arm.workers = self.situation.workers
-            arm.resume(context.x[self.columns], context.cost, displaced, self._entitled)
+            displaced, evidence = bool(self.scheduler.displaced[self.k]) and self._work == 0, self.knowledge.evidence
+            x = best.x[self.columns]
+            arm.resume(Briefing(x, best.cost, displaced, self._entitled, evidence.workers, evidence.is_rough))
         return arm
 
-    def take_in(self, arm: Arm, trials: Proposal, costs: Array, columns: Indices | None) -> None:
-        before, account = self.situation.context.cost, self._accounts[arm.name]
-        self.situation.offer(trials, costs, columns)
-        account["evaluations"] += len(costs) - self.situation.recalled
-        account["gain"] += (before - self.situation.context.cost) * bool(is_ordinary(before))
+    def credit(self, arm: Arm, trials: Proposal, costs: Array, columns: Indices | None) -> None:
+        before = self.archive.best.cost
+        self.archive.offer(trials, costs, columns)
+        self.accounts[arm.name]["gain"] += (before - self.archive.best.cost) * bool(is_ordinary(before))
 
-    def after_learning(self, evaluations: int) -> None:
+    def count_work(self, evaluations: int) -> None:
         assert self.arm is not None
         self._work += evaluations
         self._steps_left -= self.arm.at_rest
         if self.arm.at_rest and (self.arm.converged or (self._work >= self._length and self._steps_left <= 0)):
-            context = self.situation.context
-            self.scheduler.record(self.k, self._work, self._cost_before, context.cost, context.x != self._x_before)
+            best = self.archive.best
+            self.scheduler.record(self.k, self._work, self._cost_before, best.cost, best.x != self._x_before)
             self.arm = None
 
     def _begin_turn(self) -> Arm:
-        situation, scheduler = self.situation, self.scheduler
-        chosen = self.plan.choose() if self.plan else scheduler.choose(situation.context.cost, situation.remaining)
-        self.k, self._entitled = chosen
+        scheduler, best = self.scheduler, self.archive.best
+        who = self._consult() if self._who == "whole" else "contest"
+        evidence = self.knowledge.evidence
+        if who == "contest":
+            self.k, self._entitled = scheduler.choose(best.cost, evidence.remaining)
+        else:
+            self.k, self._entitled = self._roles[who], evidence.block
+            scheduler.impose(self.k)
         self.arm, self.columns = scheduler.arms[self.k], scheduler.parts[scheduler.part_of[self.k]].columns
         # Long enough to measure a gain, and short enough that a small budget still holds many turns.
-        length = min(max(10 * len(self.columns), 200), 2000, (situation.task.budget or math.inf) / _TURNS_PER_BUDGET)
+        length = min(max(10 * len(self.columns), 200), 2000, (evidence.budget or math.inf) / _TURNS_PER_BUDGET)
         self._length = max(
-            length, min(len(self.columns), 2000) / 2, _FEWEST_PER_WORKER * situation.workers * self.arm.streams
+            length, min(len(self.columns), 2000) / 2, _FEWEST_PER_WORKER * evidence.workers * self.arm.streams
         )
         self._work, self._steps_left = 0, self.arm.fewest_steps
-        self._x_before, self._cost_before = situation.context.x, situation.context.cost
+        self._x_before, self._cost_before = best.x, best.cost
         return self.arm
+
+    def _consult(self) -> str:
+        knowledge, arms, roles = self.knowledge, self.scheduler.arms, self._roles
+        if is_ordinary(self.archive.best.cost):
+            self._times.append(self.archive.nfev)
+            self._costs.append(self.archive.best.cost)
+        knowledge.revise(**{name: fact for k in roles.values() for name, fact in arms[k].facts().items()})
+        e = knowledge.evidence
+        if policy.is_opening(e) and "second chance" in e.fired and (e.descent_failed or e.is_flat):
+            knowledge.revise(descent_given_up=True)
+        if "mutations" in roles:
+            self.scheduler.credibility[roles["mutations"]] = policy.credibility_of_mutations(e)
+        if (who := knowledge.decide(Phase.COMMITMENT).who) == "judgement":
+            has_stalled = self._has_stalled() or ("sqp" in roles and e.descent_converged)
+            is_at_a_minimum = (e.descent_converged or (e.descent_crawls and not e.is_generous)) and not e.is_rough
+            since = e.stalled_since
+            if (since is None and (has_stalled or is_at_a_minimum)) or e.hop_successes > self._hop_successes:
+                since, self._hop_successes = e.spent, e.hop_successes
+            knowledge.revise(has_stalled=has_stalled, stalled_since=since)
+            if "hops" in roles and since is not None:
+                self.scheduler.set_weight(roles["hops"], policy.weight_of_hops(e))
+            who = knowledge.decide(Phase.JUDGEMENT).who
+        if who == "wide" and not e.is_in_block:
+            knowledge.revise(block=(block := policy.next_block(e)), block_ends=e.spent + int(block))
+        return who
+
+    _hop_successes = 0
+
+    def _has_stalled(self) -> bool:
+        evidence, costs = self.knowledge.evidence, self._costs
+        if not costs:
+            return True
+        earlier = costs[max(bisect.bisect(self._times, evidence.spent - evidence.searched // 3) - 1, 0)]
+        return earlier - costs[-1] <= _STALLED * min(abs(costs[-1]), costs[0] - costs[-1])

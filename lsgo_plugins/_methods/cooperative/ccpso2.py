@@ -9,9 +9,9 @@ import numpy as np
 from lsgo_plugins._methods.cooperative.context import Context
 from lsgo_plugins._methods.cooperative.settings import sizes
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.search import Report, Search, Task
 from lsgo_plugins._protocol.settings import Method, affordable_pop_size, fraction, whole
-from lsgo_plugins._protocol.types import Array, Indices
+from lsgo_plugins._protocol.types import Indices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +71,10 @@ class CCPSO2Search(Search):
         self.cost_before, shuffled = self.context.cost, self.rng.permutation(self.box.dim)
         self.waiting = [np.sort(shuffled[k : k + self.group_size]) for k in range(0, self.box.dim, self.group_size)]
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        if report.is_spare:
+            return
+        trials, costs = report.trials, report.costs
         if not self.has_context:
             self.context.offer(trials, costs)
             self.has_context = True

@@ -14,7 +14,7 @@ from lsgo_plugins._methods.de.population import PopulationSearch
 from lsgo_plugins._methods.grouping.base import Grouping, GroupSearch
 from lsgo_plugins._methods.grouping.choices import start_grouping
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.search import Report, Search, Spare, Task
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 
@@ -60,32 +60,43 @@ class CooperativeSearch(Search):
         self.partial = self.active.propose()
         return self.partial.embed(self.context.x, self.group.columns)
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        if self.phase == "grouping":
-            return self.finder.amend(trials, costs, rows, points)
+    def hear(self, report: Report) -> None:
+        self.nfev += len(report.costs)
         if self.phase == "turn":
-            own = ~np.delete(points != self.context.x, self.group.columns, axis=1).any(axis=1)
-            self.partial = self.active.amend(self.partial, costs, rows[own], points[own][:, self.group.columns])
-        return trials
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        self.nfev += len(costs)
-        if self.phase == "grouping":
-            self.finder.learn(trials, costs)
+            (self._hear_spare if report.is_spare else self._hear_turn)(report)
+        elif report.is_spare:
+            return
+        elif self.phase == "grouping":
+            self.finder.hear(report)
         elif self.phase == "start":
-            self.context.offer(trials, costs)
-            self.rows = trials.take(0, trials.size)
+            self.context.offer(report.trials, report.costs)
+            self.rows = report.trials.take(0, report.trials.size)
             self._begin_cycle()
-        elif self.phase == "weighting":
-            self.weighting.learn(trials, costs)
+        else:
+            self.weighting.hear(report)
             if self.weighting.done:
                 self.rows = self.weighting.rows
                 self._begin_cycle()
-        else:
-            self.context.offer(self.partial, costs, self.group.columns)
-            self.active.learn(self.partial, costs)
-            if self.nfev >= self.turn_end:
-                self._end_turn()
+
+    def _hear_turn(self, report: Report) -> None:
+        columns = self.group.columns
+        moved = {row: x[columns] for row, x in (report.moved or {}).items() if self._is_of_this_turn(x)}
+        partial = Report(self.partial, report.costs, moved=moved)
+        self.context.offer(partial.evaluated, report.costs, columns)
+        self.active.hear(partial)
+        if self.nfev >= self.turn_end:
+            self._end_turn()
+
+    def _hear_spare(self, report: Report) -> None:
+        if self._is_of_this_turn(x := report.trials.point(0)):
+            turn, note = report.note or (None, None)
+            partial = Dense(x[None, self.group.columns])
+            self.context.offer(partial, report.costs, self.group.columns)
+            self.active.hear(report._replace(trials=partial, note=note if turn == self.turn_end else None))
+
+    def _is_of_this_turn(self, x: Array) -> bool:
+        """Any other point was scored against another context vector."""
+        return not np.delete(x != self.context.x, self.group.columns).any()
 
     def first_points(self) -> Array:
         return self.task.box.sample(self.task.rng, self.pop_size)
@@ -100,16 +111,6 @@ class CooperativeSearch(Search):
         x = self.context.x.copy()
         x[self.group.columns] = partial.x
         return Spare(x, (self.turn_end, partial.note))
-
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        """Only a point of this turn: any other was scored against another context vector."""
-        self.nfev += 1
-        if self.phase != "turn" or np.delete(spare.x != self.context.x, self.group.columns).any():
-            return
-        turn, note = spare.note or (None, None)
-        partial = spare.x[self.group.columns]
-        self.context.offer(Dense(partial[None]), np.array([cost]), self.group.columns)
-        self.active.hear(Spare(partial, note if turn == self.turn_end else None), cost, busy)
 
     def is_grouping(self) -> bool:
         return self.phase == "grouping"

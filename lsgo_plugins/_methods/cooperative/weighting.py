@@ -6,7 +6,7 @@ from lsgo_plugins._methods.cooperative.context import Context
 from lsgo_plugins._methods.de.classic import DE
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.search import Report, Search, Task
 from lsgo_plugins._protocol.types import Array, Indices
 
 _LARGEST_WEIGHT = 1e12
@@ -34,14 +34,15 @@ class Weighting(Search):
         box = self._task.box
         return Dense(weights if box.surely_holds(weights) else box.clip(weights))
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        trials, costs = report.trials, report.costs
         self._context.offer(trials, costs)
         if self._search is None:
             self._costs = costs.copy()
             self._subjects = [int(self._task.rng.integers(len(costs))), int(costs.argmax()), None]
             self._next_subject()
             return
-        self._search.learn(self._weights, costs)
+        self._search.hear(Report(self._weights, costs))
         row, best = self._subjects[-1], int(costs.argmin())
         if row is not None and costs[best] < self._costs[row]:
             self.rows[row], self._costs[row] = trials.point(best), costs[best]

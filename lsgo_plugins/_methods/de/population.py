@@ -10,7 +10,7 @@ import numpy as np
 from lsgo_plugins._operators.crossover import Crossover
 from lsgo_plugins._protocol.costs import FAILED, is_invalid
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.search import Report, Search, Spare, Task
 from lsgo_plugins._protocol.settings import Method, affordable_pop_size, whole
 from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
@@ -69,8 +69,11 @@ class PopulationSearch(Search):
         self._pool_has_changed = False
         return Dense(self.pool[self._unscored]) if len(self._unscored) else self.breed()
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        if len(self._unscored):
+    def hear(self, report: Report) -> None:
+        trials, costs = report.evaluated, report.costs
+        if report.is_spare:
+            self._admit(trials.point(0), costs[0])
+        elif len(self._unscored):
             self.replace(trials, costs, self._unscored, np.ones(len(costs), dtype=bool))
             self._unscored = np.arange(0)
             if is_invalid(self.costs).all():
@@ -95,14 +98,11 @@ class PopulationSearch(Search):
         if partners := getattr(self, "partners", None):
             partners.discard_drawn()
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        if len(self._unscored):
-            self._early.append((spare.x, cost))
-        else:
-            self._admit(spare.x, cost)
-
     def _admit(self, x: Array, cost: float) -> None:
         """It competes with its parent, the member that shares most coordinates. Of equals, that is the worst."""
+        if len(self._unscored):
+            self._early.append((x, cost))
+            return
         parent = np.lexsort((self.costs, (self.members == x).sum(axis=1)))[-1]
         if cost <= self.costs[parent]:
             if not self._pool_has_changed:
@@ -118,9 +118,6 @@ class PopulationSearch(Search):
         unit[::2] = 0.5 + (unit[::2] - 0.5) * self.rng.random((len(unit[::2]), 1))
         self.members[:] = self.box.from_unit(unit)
         self._unscored = np.arange(self.size)
-
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return trials.with_rows(rows, points)
 
     def replace(self, trials: Proposal, costs: Array, targets: Indices, won: Mask) -> None:
         trials.replace(self.pool, targets, won)

@@ -14,7 +14,7 @@ from lsgo_plugins._operators.partners import draw_below, draw_other
 from lsgo_plugins._operators.repair import REPAIRS
 from lsgo_plugins._protocol.costs import improvements
 from lsgo_plugins._protocol.proposals import Proposal
-from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.search import Report, Search, Task
 from lsgo_plugins._protocol.settings import one_of, positive, real, whole
 from lsgo_plugins._protocol.types import Array
 
@@ -130,13 +130,9 @@ class LSHADESearch(SHADESearch):
         is_marked = plain == 0 or math.isnan(self.rate_memory[self.next_slot])
         return math.nan if is_marked else float(weights @ self.rates**2 / plain)
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        self.spent += len(costs)
-        super().learn(trials, costs)
-
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        self.spent += 1
-        super().hear(spare, cost, busy)
+    def hear(self, report: Report) -> None:
+        self.spent += len(report.costs)
+        super().hear(report)
 
     def select(self, trials: Proposal, costs: Array) -> None:
         super().select(trials, costs)

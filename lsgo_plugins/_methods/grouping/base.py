@@ -8,8 +8,7 @@ import numpy as np
 
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.costs import FAILED
-from lsgo_plugins._protocol.proposals import Proposal
-from lsgo_plugins._protocol.search import Search
+from lsgo_plugins._protocol.search import Report, Search
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 ATTEMPTS = 4  # at one test, before its variables are given up as unresolved
@@ -59,13 +58,12 @@ class GroupSearch(Search):
     def weigh(self, costs: Array) -> None:
         """Draw conclusions from the last probes. Only ordinary costs are evidence."""
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        """A probe that was moved says nothing about the test for which it was meant."""
+        costs = report.costs.copy()
+        costs[list(report.moved or ())] = FAILED
         self.nfev += len(costs)
         self.weigh(costs)
-
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        costs[rows] = FAILED
-        return trials
 
     def close(self, members: Indices) -> None:
         """A lone variable is separable only if all its tests had an outcome."""

@@ -1,8 +1,8 @@
-"""An arm is one search on one part of the variables, as a scheduler sees it."""
+"""An arm is a search that improves a given point in steps, so that it can take turns with others."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from lsgo_plugins._operators.polytope import Polytope
 from lsgo_plugins._operators.precision import Precision
@@ -12,8 +12,8 @@ from lsgo_plugins._protocol.types import Array, Mask, Rng
 
 
 @dataclass(frozen=True)
-class Ground:
-    """What all arms of a part work with."""
+class Workspace:
+    """The variables that an arm may move, and what it works with."""
 
     box: Box
     rng: Rng
@@ -21,6 +21,18 @@ class Ground:
     precision: Precision
     integer: Mask | None = None
     polytope: Polytope | None = None
+    budget_per_variable: float | None = None  # of the whole run
+
+
+class Briefing(NamedTuple):
+    """What an arm is told before each step. Costs from its earlier turns may have a different offset."""
+
+    x: Array  # the best point
+    cost: float
+    displaced: bool  # whether another arm has moved that point
+    allowance: float  # about how many more evaluations this arm can count on
+    workers: int = 0  # in an asynchronous run, how many points are out at a time
+    is_rough: bool = False  # whether the surface has kinks, jumps or plateaus
 
 
 class Arm(Search):
@@ -28,15 +40,19 @@ class Arm(Search):
     fewest_steps: ClassVar[int] = 1  # in a turn, before its gain says anything
     slow_to_pay: ClassVar[bool] = False  # gains come only at the end of a long run
     gains_in_bursts: ClassVar[bool] = False  # so that one turn says little about its pace
-    streams: ClassVar[bool] = False  # whether `spare` and `hear` alone can drive it
+    streams: ClassVar[bool] = False  # whether spare points alone can drive it
+    follows_moves: ClassVar[bool] = True  # whether it goes on from a point that was evaluated in place of its own
 
-    def __init__(self, ground: Ground) -> None:
-        self.ground, self.box, self.rng, self.rows = ground, ground.box, ground.rng, ground.rows
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.box, self.rng, self.rows = workspace, workspace.box, workspace.rng, workspace.rows
         self.at_rest = True  # between two steps, where its turn may end
         self.converged = False  # has nothing left to try at this point and this precision
         self.regret: float | None = None  # what it has learned about how much the part could still gain
-        self.workers = 0  # in an asynchronous run, how many points are out at a time
         self.quorum = 1.0  # the share of its last proposal that is worth waiting for; the rest then counts as failed
+
+    @classmethod
+    def applies_to(cls, workspace: Workspace) -> bool:
+        return True
 
     @property
     def merit(self) -> float | None:
@@ -44,17 +60,17 @@ class Arm(Search):
         return None
 
     @abstractmethod
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        """Begin a step from the best point `x`.
+    def resume(self, briefing: Briefing) -> None:
+        """Begin a step."""
 
-        `displaced` says that another arm has moved it. `allowance` is about how many more evaluations
-        this arm can count on. Costs from earlier turns may have a different offset.
-        """
+    def facts(self) -> dict[str, Any]:
+        """What it has found out about the problem, by the names of `Auto`'s evidence."""
+        return {}
 
     def wake(self) -> None:
         """The point has moved, or smaller differences have become visible."""
         self.converged = False
 
     def stand_in(self, row: int, rng: Rng) -> Array | None:
-        """Another point that would tell as much as this late row of the last proposal. `amend` then names it."""
+        """Another point that would tell as much as this late row of the last proposal. It is reported as moved."""
         return None

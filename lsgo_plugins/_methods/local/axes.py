@@ -4,10 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._operators.precision import EPSILON
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal
+from lsgo_plugins._protocol.search import Report
 from lsgo_plugins._protocol.types import Array, Indices
 
 
@@ -22,8 +23,10 @@ def parabola_vertex(x: Array, y: Array) -> Array:
 class AxisSearch(Arm):
     """One step probes a chunk of variables, probes again where that looked best, and merges the gains."""
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
+    follows_moves = False
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.queue: Indices = np.arange(0)
 
     @abstractmethod
@@ -42,10 +45,10 @@ class AxisSearch(Arm):
         self.chunk, self.queue = self.queue[:size], self.queue[size:]
         return self.chunk
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        self.x, self.cost, self.allowance = x, cost, allowance
+    def resume(self, briefing: Briefing) -> None:
+        self.x, self.cost = briefing.x, briefing.cost
         self._probes: Array | None = self.first_probes()
-        self.places, self.costs = x[self.chunk, None], np.full((len(self.chunk), 1), cost)
+        self.places, self.costs = self.x[self.chunk, None], np.full((len(self.chunk), 1), self.cost)
         self.at_rest = False
 
     def propose(self) -> Proposal:
@@ -54,13 +57,13 @@ class AxisSearch(Arm):
         self._probes = np.clip(self._probes, self.box.low[self.chunk, None], self.box.high[self.chunk, None])
         return AxisProbes(self.x, self.chunk.repeat(self._probes.shape[1]), self._probes.ravel())
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
         if self._probes is None:
             self.at_rest = True
             return
         is_first = self.places.shape[1] == 1
         self.places = np.hstack([self.places, self._probes])
-        self.costs = np.hstack([self.costs, costs.reshape(self._probes.shape)])
+        self.costs = np.hstack([self.costs, report.costs.reshape(self._probes.shape)])
         if is_first:
             order = np.arange(len(self.chunk))[:, None], self.places.argsort(axis=1)
             self._probes = self.second_probes(self.places[order], self.costs[order])
@@ -85,11 +88,12 @@ class Scan(AxisSearch):
 
     name = "scan"
     _VALLEYS = 3  # that get a second probe
+    _nearby = True  # flips before each pass
 
-    def __init__(self, ground: Ground, samples: int, opens: bool) -> None:
-        super().__init__(ground)
-        self._samples, self._passes = samples, 0
-        self._nearby = opens  # flips at each pass, so that a scan which opens the search begins with the even grid
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        budget = workspace.budget_per_variable
+        self._samples, self._passes = 32 if budget is None else int(np.clip(budget / 8, 4, 64)), 0
 
     def first_probes(self) -> Array:
         if not len(self.queue):
@@ -115,16 +119,26 @@ class Scan(AxisSearch):
         return np.where(inside, vertex, (around[..., 0] + around[..., 2]) / 2)
 
 
+class LateScan(Scan):
+    """After other searches have placed the point, it begins nearby."""
+
+    _nearby = False
+
+
 class ParabolicSteps(AxisSearch):
     """Moves each variable to the vertex of a parabola through three points, with a step size of its own."""
 
     name = "parabolic steps"
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._steps = self.box.width / 50
         self._active = np.ones(self.box.dim, dtype=bool)
         self._left_at: Array | None = None  # where each variable was last seen
+
+    @classmethod
+    def applies_to(cls, workspace: Workspace) -> bool:
+        return workspace.integer is None or not workspace.integer.all()
 
     def wake(self) -> None:
         super().wake()
@@ -156,7 +170,7 @@ class ParabolicSteps(AxisSearch):
         chunk, steps = self.chunk, self._steps[self.chunk]
         here = self.x[chunk]
         flat = np.ptp(self.costs[:, :3], axis=1) <= max(
-            64 * EPSILON * abs(self.cost), 4 * self.ground.precision.at(self.cost)
+            64 * EPSILON * abs(self.cost), 4 * self.workspace.precision.at(self.cost)
         )
         exhausted = (best == here) & (steps <= np.maximum(np.spacing(np.abs(here)), 1e-30 * self.box.width[chunk]))
         self._active[chunk] = ~(flat | exhausted)

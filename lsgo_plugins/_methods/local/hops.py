@@ -1,13 +1,14 @@
 """Basin hopping: kick the best point, and descend from where it lands."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
-from lsgo_plugins._protocol.search import Readings
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.search import Report
+from lsgo_plugins._protocol.types import Array, Rng
 
 _PATIENCE = 12  # a descent is given up if this many more stretches at its pace would not reach the best point
 _STRETCHES_JUDGED = 3  # each of at least as many evaluations as there are variables
@@ -25,20 +26,23 @@ class Hops(Arm):
     name = "basin hops"
     slow_to_pay = True
 
-    def __init__(self, ground: Ground, descend: type[Arm]) -> None:
-        super().__init__(ground)
-        self.descend = descend
+    def __init__(self, workspace: Workspace, on_smooth: type[Arm], on_rough: type[Arm]) -> None:
+        super().__init__(workspace)
+        self._on_smooth, self._on_rough = on_smooth, on_rough
         self.descent: Arm | None = None
         self._merits = np.ones(len(_KICKS))
         self.tries = self.successes = 0
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        self.at_rest = False
+    def facts(self) -> dict[str, Any]:
+        return {"hop_successes": self.successes}
+
+    def resume(self, briefing: Briefing) -> None:
+        x, cost, self.at_rest = briefing.x, briefing.cost, False
+        self._descend = self._on_rough if briefing.is_rough else self._on_smooth
         if self.descent is not None:
-            self.descent.workers = self.workers
             if cost < self._lowest:  # a gain of its own is judged against the old record
                 self._record = cost
-            self.descent.resume(self._x, self._lowest, False, allowance)
+            self.descent.resume(briefing._replace(x=self._x, cost=self._lowest, displaced=False))
             return
         self._kick = int(self.rng.choice(len(_KICKS), p=self._merits / self._merits.sum()))
         count = (
@@ -69,21 +73,15 @@ class Hops(Arm):
     def stand_in(self, row: int, rng: Rng) -> Array | None:
         return None if self.descent is None else self.descent.stand_in(row, rng)
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return self.descent.amend(trials, costs, rows, points) if self.descent else trials.with_rows(rows, points)
-
-    def observe(self, readings: Readings) -> None:
-        if self.descent is not None:
-            self.descent.observe(readings)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        trials, costs = report.evaluated, report.costs
         best = int(costs.argmin())
         if self.descent is None:
-            self.descent, self._x, self._lowest = self.descend(self.ground), trials.point(best), float(costs[best])
+            self.descent, self._x, self._lowest = self._descend(self.workspace), trials.point(best), float(costs[best])
             self._levels, self._spent = deque[float](maxlen=_STRETCHES_JUDGED + 1), 0
             self.tries, self.at_rest = self.tries + 1, True
             return
-        self.descent.learn(trials, costs)
+        self.descent.hear(report)
         self._spent += len(costs)
         if costs[best] < self._lowest and not (trials.is_probe or isinstance(trials, AxisProbes)):
             self._x, self._lowest = trials.point(best), float(costs[best])

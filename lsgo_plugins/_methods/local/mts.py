@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal
-from lsgo_plugins._protocol.types import Array
+from lsgo_plugins._protocol.search import Report
 
 _FIRST_STEP = 0.2  # of the box
 _SMALLEST_STEP = 1e-15
@@ -19,19 +19,19 @@ class MTS(Arm):
 
     name = "MTS-LS1"
 
-    def __init__(self, ground: Ground, width: int) -> None:
-        super().__init__(ground)
+    def __init__(self, workspace: Workspace, width: int) -> None:
+        super().__init__(workspace)
         self.steps, self._width = _FIRST_STEP * self.box.width, min(width, self.box.dim)
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        self.x, self.cost, self.at_rest = x, cost, False
-        if displaced:  # a new call
+    def resume(self, briefing: Briefing) -> None:
+        self.x, self.cost, self.at_rest = briefing.x, briefing.cost, False
+        if briefing.displaced:  # a new call
             self.steps = np.where(self.steps < _SMALLEST_STEP, _FIRST_STEP * self.box.width, self.steps)
             self._order, self._gains = self.rng.permutation(self.box.dim), np.zeros(self.box.dim)
             self._place, self._is_sweeping = 0, True
         self._visited = self._trying = self._order[self._place : self._place + self._width].copy()
         self._gains[self._visited], self._phase = 0.0, "down"
-        self._start, self._start_cost, self._together = x, cost, x.copy()
+        self._start, self._start_cost, self._together = self.x, self.cost, self.x.copy()
 
     def propose(self) -> Proposal:
         if self._phase == "together":
@@ -41,7 +41,8 @@ class MTS(Arm):
         self._moved = np.minimum(np.maximum(moved, self.box.low[axes]), self.box.high[axes])
         return AxisProbes(self._start, axes, self._moved)
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        trials, costs = report.trials, report.costs
         if costs[best := int(costs.argmin())] < self.cost:
             self.x, self.cost = trials.point(best), float(costs[best])
         if self._phase == "together":

@@ -2,14 +2,15 @@
 
 import math
 from collections import deque
+from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._operators.moves import Moves
 from lsgo_plugins._protocol.costs import improvements
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Spare
+from lsgo_plugins._protocol.search import Report, Spare
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 _MEMORY = 12  # trials of each kind of move over which its gain is remembered
@@ -27,24 +28,22 @@ class Mutations(Arm):
     fewest_steps = 3
     gains_in_bursts = streams = True
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
-        self._moves = Moves(self.box, ground.integer)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._moves = Moves(self.box, workspace.integer)
         self._gains, self._trials = np.zeros(self._moves.n_kinds), np.zeros(self._moves.n_kinds)
         self._size, self._largest = float(_SMALLEST_BATCH), max(_SMALLEST_BATCH, min(self.box.dim // 8, 128))
         self._merged: Array | None = None
         self._recent: deque[tuple[Indices, Array]] = deque(maxlen=64)  # gains that came too late to be kept
         self.x, self.cost = self.box.origin, math.inf
 
-    @property
-    def stride(self) -> float:
-        """The size of the moves that bring its gains, as a share of the box."""
+    def facts(self) -> dict[str, Any]:
         weights = self._gains / (self._trials + 1)
-        return float(np.exp(weights @ np.log(self._moves.sizes) / weights.sum())) if weights.any() else 0.0
+        return {"stride": np.exp(weights @ np.log(self._moves.sizes) / weights.sum()) if weights.any() else 0.0}
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
-        if displaced or cost != self.cost:  # otherwise it keeps its own place on the plateau
-            self.x, self.cost = x, cost
+    def resume(self, briefing: Briefing) -> None:
+        if briefing.displaced or briefing.cost != self.cost:  # otherwise it keeps its own place on the plateau
+            self.x, self.cost = briefing.x, briefing.cost
         self.at_rest = False
 
     def _draw_kinds(self, rng: Rng, n: int) -> Indices:
@@ -61,10 +60,13 @@ class Mutations(Arm):
         self._kinds = self._draw_kinds(self.rng, round(self._size))
         return Dense(self._moves.apply(self.rng, self.x, self._kinds))
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return trials.with_rows(rows, points)
+    def hear(self, report: Report) -> None:
+        if report.is_spare:
+            self._hear_spare(report.trials.point(0), float(report.costs[0]), report.note)
+        else:
+            self._hear_batch(report.evaluated, report.costs)
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def _hear_batch(self, trials: Proposal, costs: Array) -> None:
         start, before, best = self.x, self.cost, int(costs.argmin())
         if costs[best] <= before:
             self.x, self.cost = trials.point(best), float(costs[best])
@@ -105,13 +107,13 @@ class Mutations(Arm):
         kinds = self._draw_kinds(rng, 1)
         return Spare(self._moves.apply(rng, self.x, kinds)[0], (kinds, self.x, self.cost))
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        kinds, start, before = spare.note or (None, self.x, self.cost)
+    def _hear_spare(self, x: Array, cost: float, note: Any) -> None:
+        kinds, start, before = note or (None, self.x, self.cost)
         if kinds is not None:
             self._credit(kinds, improvements(np.array([before]), np.array([cost])))
-        loser = spare.x
+        loser = x
         if cost < self.cost or (cost == self.cost and start is self.x):
-            loser, self.x, self.cost = self.x, spare.x, cost
+            loser, self.x, self.cost = self.x, x, cost
         if cost < before and loser is not start and self._merged is None:
             columns = np.flatnonzero((loser != start) & (self.x == start))
             if len(columns):

@@ -5,17 +5,19 @@ long memory, and with and without the variables' own curvatures.
 """
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._methods.local.gradient import Differences
 from lsgo_plugins._methods.local.lines import LineSearch
 from lsgo_plugins._operators.bfgs import InverseHessian
 from lsgo_plugins._operators.precision import EPSILON
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import AxisProbes, Proposal, batch_rows
-from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
+from lsgo_plugins._protocol.search import Report
+from lsgo_plugins._protocol.types import Array, Mask, Rng
 
 _TWO_SIDED_PERIOD, _LONG_TWO_SIDED_PERIOD = 12, 36  # the long one while the curvatures hardly matter
 _SHORT_MEMORY, _LONGEST_BOUNDED_MEMORY = 6, 60
@@ -27,8 +29,10 @@ _CRAWL = 3e-4  # of the cost, gained in a step
 _FEWEST_LEVELS = 5  # of an integer, for a slope along it to mean anything
 
 
-def has_slope(ground: Ground) -> Mask:
-    return (ground.box.high - ground.box.low >= _FEWEST_LEVELS) | (True if ground.integer is None else ~ground.integer)
+def has_slope(workspace: Workspace) -> Mask:
+    return (workspace.box.high - workspace.box.low >= _FEWEST_LEVELS) | (
+        True if workspace.integer is None else ~workspace.integer
+    )
 
 
 class QuasiNewton(Arm):
@@ -36,14 +40,16 @@ class QuasiNewton(Arm):
 
     name = "quasi-Newton"
 
-    def __init__(self, ground: Ground, memory: int | None = None) -> None:
-        super().__init__(ground)
+    def __init__(self, workspace: Workspace, memory: int | None = None) -> None:
+        super().__init__(workspace)
         dim, self._memory = self.box.dim, memory
-        self._is_binary = np.zeros(dim, dtype=bool) if ground.integer is None else ground.integer & ~has_slope(ground)
-        self._differences = Differences(self.box, ground.precision, ground.integer)
+        self._is_binary = (
+            np.zeros(dim, dtype=bool) if workspace.integer is None else workspace.integer & ~has_slope(workspace)
+        )
+        self._differences = Differences(self.box, workspace.precision, workspace.integer)
         self._hessian = InverseHessian(dim, memory)
         self._integers_rest = False  # once their steps have become too coarse for the other variables
-        margin = 0.0 if ground.integer is None else ground.integer / 2
+        margin = 0.0 if workspace.integer is None else workspace.integer / 2
         self._low, self._high = self.box.low + margin, self.box.high - margin
         self._last: tuple[Array, Array] | None = None  # a point and its gradient
         self._gradient = np.zeros(dim)
@@ -53,42 +59,47 @@ class QuasiNewton(Arm):
         self._favour = np.zeros(4)  # for each kind of line, how often it has lately been the best
         self._left_at: Array = np.empty(0)
         self._surprises: deque[tuple[float, float]] = deque(maxlen=_STEPS_JUDGED)
-        self._cost_before, self.steps = 0.0, 0
+        self._cost_before, self.steps, self.workers = 0.0, 0, 0
         self._gains: deque[float] = deque(maxlen=2)  # of its last steps
         self.idle_share = 0.0  # of the variables, those that had no effect at the last point
 
-    @property
-    def finds_it_rough(self) -> bool:
+    @classmethod
+    def applies_to(cls, workspace: Workspace) -> bool:
+        return bool(has_slope(workspace).any())
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "descent_steps": self.steps,
+            "descent_failed": self._failures > 0,
+            "descent_converged": self.converged,
+            "descent_crawls": len(self._gains) == 2 and max(self._gains) < _CRAWL * abs(self.cost),
+            "has_kinks": self._finds_kinks(),
+            "idle_share": self.idle_share,
+        }
+
+    def _finds_kinks(self) -> bool:
         """At the lowest point of a smooth line no slope is left, but at a kink there is.
 
         On a parabola, the fall is also half of what the first slope promised.
         """
         if len(self._surprises) < 3:
-            return self.has_failed
+            return self._failures > 0
         left, unlike = np.median(self._surprises, axis=0)
         is_exact = not self.workers  # a grid of lengths leaves some slope on any line
         return bool(unlike > _UNLIKE_A_PARABOLA or (is_exact and left > _SLOPE_AT_A_KINK))
-
-    @property
-    def is_crawling(self) -> bool:
-        return len(self._gains) == 2 and max(self._gains) < _CRAWL * abs(self.cost)
-
-    @property
-    def has_failed(self) -> bool:
-        """In its last step."""
-        return self._failures > 0
 
     def wake(self) -> None:
         super().wake()
         self._failures, self._since_two_sided = 0, _LONG_TWO_SIDED_PERIOD * self._differences.has_curvatures
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
+    def resume(self, briefing: Briefing) -> None:
+        x, cost, self.workers = briefing.x, briefing.cost, briefing.workers
         self.x, self.cost, self.at_rest, self.quorum = x, cost, False, 1.0
         self.steps += 1
         on_bound = (x <= self._low) | (x >= self._high)
         self._resting = np.maximum(self._resting - 1, 0) * on_bound * (self._failures == 0)
         self._held = self._is_binary
-        if (integer := self.ground.integer) is not None and self._integers_rest and not integer.all():
+        if (integer := self.workspace.integer) is not None and self._integers_rest and not integer.all():
             self._held = integer
         awake = (self._resting == 0) & ~self._held
         self._probing = np.flatnonzero(awake if awake.any() else ~self._held)
@@ -98,7 +109,7 @@ class QuasiNewton(Arm):
 
     def _is_two_sided(self) -> bool:
         differences, self._since_two_sided = self._differences, self._since_two_sided + 1
-        is_coarse = differences.is_coarse(self.cost) or (self.ground.integer is not None and not self._integers_rest)
+        is_coarse = differences.is_coarse(self.cost) or (self.workspace.integer is not None and not self._integers_rest)
         matter = is_coarse or differences.correction_share > 1e-3 or self._favour[2:].sum() > self._favour[:2].sum()
         period = _TWO_SIDED_PERIOD if matter or not differences.has_curvatures else _LONG_TWO_SIDED_PERIOD
         is_due = self._since_two_sided >= period and self._memory is None
@@ -120,18 +131,15 @@ class QuasiNewton(Arm):
         x[i] += (self._values[row] - x[i]) * rng.uniform(0.6, 0.95)
         return x
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        if self._lines is None:
-            probes = len(self._probed) + rows
-            is_probe = (points != self.x).sum(axis=1) == 1
-            self._values[probes[is_probe]] = points[is_probe, self._columns[probes[is_probe]]]
-        return trials.with_rows(rows, points)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        costs = report.costs
         if self._lines is not None:
             if self._lines.learn(costs):
                 self._end_step(self._lines)
             return
+        for row, x in (report.moved or {}).items():
+            if np.count_nonzero(x != self.x) == 1:
+                self._values[len(self._probed) + row] = x[self._columns[len(self._probed) + row]]
         self._probed = np.concatenate([self._probed, costs])
         if len(self._probed) == len(self._values):
             with np.errstate(all="ignore"):  # a direction that is not finite is left out
@@ -186,7 +194,7 @@ class QuasiNewton(Arm):
 
     def _end_step(self, lines: LineSearch) -> None:
         self._gains.append(self.cost - lines.cost)
-        if self.cost - lines.cost <= max(16 * EPSILON * abs(self.cost), self.ground.precision.at(self.cost) / 2):
+        if self.cost - lines.cost <= max(16 * EPSILON * abs(self.cost), self.workspace.precision.at(self.cost) / 2):
             self._fail()
             return
         self.at_rest, self._failures, self._left_at = True, 0, lines.point

@@ -2,14 +2,15 @@
 
 import math
 from collections import deque
+from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._methods.local.subproblem import Subproblem
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
-from lsgo_plugins._protocol.search import Readings
-from lsgo_plugins._protocol.types import Array, Indices
+from lsgo_plugins._protocol.search import Readings, Report
+from lsgo_plugins._protocol.types import Array
 
 _LENGTHS = np.array([1.0, 0.5, 0.2, 0.06, 0.01, 1e-3])
 _MOST_CORRECTIONS = 3
@@ -28,9 +29,9 @@ class SQP(Arm):
 
     name = "sequential quadratic programming"
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
-        self._program = Subproblem(self.box, ground.polytope)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._program = Subproblem(self.box, workspace.polytope)
         self._x: Array | None = None
         self._weights: Array | float = 0.0  # of the violations, in the merit
         self._last: tuple[Array, Array, Array] | None = None  # a point, its gradient and its Jacobian
@@ -42,10 +43,14 @@ class SQP(Arm):
     def merit(self) -> float | None:
         return None if self._stage == "start" else float(self._merits(self._here)[0])
 
-    @property
-    def finds_it_rough(self) -> bool:
-        """Whether most of its last steps had to be cut very short."""
-        return not self._lengths_taken or bool(np.mean(np.array(self._lengths_taken) <= 0.2) > 0.6)
+    @classmethod
+    def applies_to(cls, workspace: Workspace) -> bool:
+        return workspace.integer is None or not workspace.integer.all()
+
+    def facts(self) -> dict[str, Any]:
+        """At kinks, most steps have to be cut very short."""
+        has_kinks = not self._lengths_taken or bool(np.mean(np.array(self._lengths_taken) <= 0.2) > 0.6)
+        return {"descent_converged": self.converged, "has_kinks": has_kinks}
 
     def wake(self) -> None:
         super().wake()
@@ -53,17 +58,17 @@ class SQP(Arm):
         self._recent_merits.clear()
         self._program.widen()
 
-    def resume(self, x: Array, cost: float, displaced: bool, allowance: float) -> None:
+    def resume(self, briefing: Briefing) -> None:
         self.at_rest = False
         if self._x is None:
-            self._x = x
+            self._x = briefing.x
         elif self._stage != "start":
             self._begin_probes()
 
     def _begin_probes(self) -> None:
         assert self._x is not None
         x, box = self._x, self.box
-        self._step = min(4 * math.sqrt(self.ground.precision.relative(float(self._here.values[0]))), 0.01)
+        self._step = min(4 * math.sqrt(self.workspace.precision.relative(float(self._here.values[0]))), 0.01)
         step = np.maximum(self._step * box.width, np.spacing(np.abs(x)))
         self._values, self._stage = box.clip(np.where(x + step > box.high, x - step, x + step)), "probes"
         self._probed: list[Readings] = []
@@ -80,24 +85,20 @@ class SQP(Arm):
         probes.is_probe = True
         return probes
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return trials if self._stage == "probes" else trials.with_rows(rows, points)
-
-    def observe(self, readings: Readings) -> None:
-        self._readings = readings
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        trials, readings = report.evaluated, report.readings
+        assert readings is not None
         with np.errstate(all="ignore"):
             if self._stage == "start":
-                self._x, self._here = trials.point(0), self._readings
+                self._x, self._here = trials.point(0), readings
                 self.converged = self.at_rest = not np.isfinite(self._merits(self._here)[0])
                 self._begin_probes()
             elif self._stage == "probes":
-                self._probed.append(self._readings)
+                self._probed.append(readings)
                 if sum(len(part.values) for part in self._probed) == self.box.dim:
                     self._plan_step(Readings.joined(self._probed))
             else:
-                self._weigh(trials, self._readings)
+                self._weigh(trials, readings)
 
     def _merits(self, readings: Readings) -> Array:
         with np.errstate(all="ignore"):
@@ -145,7 +146,7 @@ class SQP(Arm):
         if len(self._lengths_taken) < _STEPS_TO_SETTLE or before - merit > _TELLING_GAIN * abs(before):
             self._lengths_taken.append(length)
         self._program.adapt_radius(length)
-        if before - merit <= 4 * self.ground.precision.at(before):
+        if before - merit <= 4 * self.workspace.precision.at(before):
             self._fail()
             return
         self.at_rest, self._failures = True, 0

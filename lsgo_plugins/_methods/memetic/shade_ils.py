@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lsgo_plugins._methods.de.shade import SHADE, SHADESearch
-from lsgo_plugins._methods.local.arm import Arm, Ground
+from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._methods.local.mts import MTS
 from lsgo_plugins._methods.local.quasi_newton import QuasiNewton
 from lsgo_plugins._operators.precision import Precision
 from lsgo_plugins._protocol.costs import FAILED, is_ordinary
 from lsgo_plugins._protocol.proposals import Dense, Proposal, batch_rows
-from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.search import Report, Search, Task
 from lsgo_plugins._protocol.settings import Method, affordable_pop_size, fraction, whole
 from lsgo_plugins._protocol.types import Array
 
@@ -63,14 +63,14 @@ class SHADEILSSearch(Search):
     def __init__(self, task: Task, method: SHADEILS) -> None:
         self.task, self.method = task, method
         self._length = min(method.stage_evals, 50 * task.box.dim)
-        self._ground = Ground(task.box, task.rng, batch_rows(task.box.dim), Precision())
+        self._workspace = Workspace(task.box, task.rng, batch_rows(task.box.dim), Precision())
         self._axes_at_once = min(method.axes_at_once or max(1, task.box.dim // 50), batch_rows(task.box.dim))
         self._begin(task, task.box.from_unit(np.full(task.box.dim, 0.5)))
 
     def _begin(self, task: Task, x: Array) -> None:
         self.population = SHADESearch(task, SHADE(pop_size=self.method.pop_size, memory_size=self.method.pop_size))
         self.x, self.cost, self.stage = x, FAILED, "start"
-        self._mts, self._gains, self._slow = MTS(self._ground, self._axes_at_once), np.full(2, math.inf), 0
+        self._mts, self._gains, self._slow = MTS(self._workspace, self._axes_at_once), np.full(2, math.inf), 0
         self._local: Arm = self._mts
 
     def propose(self) -> Proposal:
@@ -79,17 +79,20 @@ class SHADEILSSearch(Search):
         if self.stage != "local":
             return self.population.propose()
         if self._local.at_rest:
-            self._local.resume(self.x, self.cost, self._spent == 0, self._length)
+            self._local.resume(Briefing(self.x, self.cost, self._spent == 0, self._length))
         return self._local.propose()
 
-    def learn(self, trials: Proposal, costs: Array) -> None:
+    def hear(self, report: Report) -> None:
+        if report.is_spare:
+            return
+        trials, costs = report.trials, report.costs
         best = int(costs.argmin())
         if costs[best] < self.cost:
             self.x, self.cost = trials.point(best), float(costs[best])
         if self.stage == "start":
             self.stage = "members"
             return
-        (self._local if self.stage == "local" else self.population).learn(trials, costs)
+        (self._local if self.stage == "local" else self.population).hear(Report(trials, costs))
         if self.stage == "members":
             self._begin_iteration()
             return
@@ -107,7 +110,7 @@ class SHADEILSSearch(Search):
 
     def _begin_local_search(self) -> None:
         self._choice = int(self.task.rng.choice(np.flatnonzero(self._gains == self._gains.max())))
-        self._local = QuasiNewton(self._ground, _MEMORY) if self._choice else self._mts
+        self._local = QuasiNewton(self._workspace, _MEMORY) if self._choice else self._mts
         self.stage, self._spent, self._before_search = "local", 0, self.cost
 
     def _end_iteration(self) -> None:

@@ -8,9 +8,9 @@ from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._methods.strategies.strategy import Strategy, default_pop_size
 from lsgo_plugins._operators.blas import one_blas_thread
 from lsgo_plugins._protocol.proposals import Proposal, batch_rows
-from lsgo_plugins._protocol.search import Search, Spare, Task
+from lsgo_plugins._protocol.search import Report, Search, Spare, Task
 from lsgo_plugins._protocol.settings import Method, positive, real, whole
-from lsgo_plugins._protocol.types import Array, Indices, Rng
+from lsgo_plugins._protocol.types import Array, Rng
 
 _MARGIN = 0.05  # of the box, within which its bounds are rounded off
 
@@ -60,25 +60,18 @@ class Restarts(Search):
         with one_blas_thread():
             return self.run.propose()
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        return self.run.amend(trials, costs, rows, points)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        with one_blas_thread():
-            self.run.learn(trials, costs)
-
     def spare(self, rng: Rng) -> Spare:
         x, note, _ = self.run.spare(rng)
         return Spare(x, (self.runs, note))
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        run, note = spare.note or (self.runs, None)
-        if note is None and not busy:  # a point from outside, and no sample
-            if cost < self.run.costs.min(initial=self._lowest):
-                self.run.move_to(spare.x)
+    def hear(self, report: Report) -> None:
+        run, note = report.note or (self.runs, None)
+        if report.is_spare and note is None and not report.busy:  # a point from outside, and no sample
+            if report.costs[0] < self.run.costs.min(initial=self._lowest):
+                self.run.move_to(report.trials.point(0))
         elif run == self.runs:
             with one_blas_thread():
-                self.run.hear(Spare(spare.x, note), cost, busy)
+                self.run.hear(report._replace(note=note))
 
     def forget_costs(self) -> bool:
         self.run.strategy.forget_costs()

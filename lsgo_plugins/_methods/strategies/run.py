@@ -8,8 +8,8 @@ from lsgo_plugins._methods.strategies.strategy import Strategy
 from lsgo_plugins._operators.folding import Folding
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.proposals import Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Spare
-from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
+from lsgo_plugins._protocol.search import Report, Search, Spare
+from lsgo_plugins._protocol.types import Array, Mask, Rng
 
 _WIDEST = 0.6  # of the box: wider samples fold into the same uniform law
 _FINEST_INTEGER_STEP = 0.2  # in a run with few integers; it rounds to a neighbour once in eighty samples
@@ -48,29 +48,22 @@ class Run(Search):
         self._drawn_in = self.generation
         return Dense(self._points(self._y))
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        if self._drawn_in == self.generation:
-            self._y[rows] = self._steps_to(points)
-        return trials.with_rows(rows, points)
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        if self._late is None:
-            self._update(self._y, costs, costs)
-        else:
-            self._late += [(self._drawn_in, y, cost) for y, cost in zip(self._y, costs.tolist())]
-            self._update_if_full()
-
     def spare(self, rng: Rng) -> Spare:
         y = self.strategy.sample(rng, 1)
         return Spare(self._points(y)[0], (self.generation, y[0]))
 
-    def hear(self, spare: Spare, cost: float, busy: int) -> None:
-        generation, y = spare.note or (self.generation, self._steps_to(spare.x[None])[0])
+    def hear(self, report: Report) -> None:
+        if report.is_spare:
+            generation, y = report.note or (self.generation, self._steps_to(report.trials.take(0, 1))[0])
+            self._least_pop_size = max(self._least_pop_size, report.busy)
+            self._collect([(generation, y, float(report.costs[0]))])
+            return
+        if report.moved and self._drawn_in == self.generation:
+            self._y[list(report.moved)] = self._steps_to(np.array(list(report.moved.values()), order="F"))
         if self._late is None:
-            self._late = []
-        self._late.append((generation, y, cost))
-        self._least_pop_size = max(self._least_pop_size, busy)
-        self._update_if_full()
+            self._update(self._y, report.costs, report.costs)
+        else:
+            self._collect([(self._drawn_in, y, cost) for y, cost in zip(self._y, report.costs.tolist())])
 
     def _points(self, y: Array) -> Array:
         genes = y * (self.strategy.sigma * self._stretch)
@@ -83,9 +76,11 @@ class Run(Search):
         lengths, dim = np.linalg.norm(self.strategy.whiten(y), axis=1), self._box.dim
         return y / np.maximum(lengths / (math.sqrt(dim) + 2 * dim / (dim + 2)), 1.0)[:, None]
 
-    def _update_if_full(self) -> None:
+    def _collect(self, samples: list[tuple[int, Array, float]]) -> None:
         """A late step counts as a step from today's mean, and is ranked against the samples of its own time."""
-        if self._late is None or len(self._late) < self._least_pop_size:
+        self._late = self._late or []
+        self._late += samples
+        if len(self._late) < self._least_pop_size:
             return
         generations, y, costs = map(np.array, zip(*self._late))
         self._late, scores = [], costs.copy()

@@ -9,7 +9,7 @@ import numpy as np
 from lsgo_plugins._operators.flight import fly
 from lsgo_plugins._protocol.costs import FAILED, is_invalid
 from lsgo_plugins._protocol.proposals import CACHE_BLOCK, Dense, Proposal
-from lsgo_plugins._protocol.search import Search, Task
+from lsgo_plugins._protocol.search import Report, Search, Task
 from lsgo_plugins._protocol.settings import Method, affordable_pop_size, whole
 from lsgo_plugins._protocol.types import Array, Indices
 
@@ -64,12 +64,12 @@ class Swarm(Search):
             self.scoring = self.move()
         return Dense(self.x[self.scoring])
 
-    def amend(self, trials: Proposal, costs: Array, rows: Indices, points: Array) -> Proposal:
-        self.x[self.scoring[rows]] = points
-        return trials
-
-    def learn(self, trials: Proposal, costs: Array) -> None:
-        self.costs[self.scoring], self.scoring = costs, np.arange(0)
+    def hear(self, report: Report) -> None:
+        if report.is_spare:
+            return
+        for row, x in (report.moved or {}).items():
+            self.x[self.scoring[row]] = x
+        self.costs[self.scoring], self.scoring = report.costs, np.arange(0)
         if is_invalid(self.costs).all():  # following one another would only lose diversity
             self.x, self.scoring = self.box.sample(self.rng, self.size), np.arange(self.size)
 

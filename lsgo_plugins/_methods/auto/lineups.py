@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from lsgo_plugins._methods.auto.evidence import Evidence
 from lsgo_plugins._methods.auto.evolution import (
     FULL_COVARIANCE_LIMIT,
     Differential,
@@ -13,14 +14,15 @@ from lsgo_plugins._methods.auto.evolution import (
     WideEvolution,
 )
 from lsgo_plugins._methods.auto.schedule import Part
-from lsgo_plugins._methods.auto.situation import Situation
+from lsgo_plugins._methods.auto.stage import Knowledge
 from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
-from lsgo_plugins._methods.local.arm import Arm, Ground
-from lsgo_plugins._methods.local.axes import ParabolicSteps, Scan
+from lsgo_plugins._methods.local.arm import Arm, Workspace
+from lsgo_plugins._methods.local.axes import LateScan, ParabolicSteps, Scan
 from lsgo_plugins._methods.local.hops import Hops
 from lsgo_plugins._methods.local.mutations import Mutations
-from lsgo_plugins._methods.local.quasi_newton import QuasiNewton, has_slope
+from lsgo_plugins._methods.local.quasi_newton import QuasiNewton
 from lsgo_plugins._methods.local.sqp import SQP
+from lsgo_plugins._protocol.proposals import batch_rows
 from lsgo_plugins._protocol.types import Indices
 
 Lineup = dict[type[Arm], tuple[float, bool]]  # for each arm its weight, and whether it opens
@@ -30,7 +32,7 @@ _GROUP: Lineup = {
     QuasiNewton: (0.5, True),
     LocalEvolution: (0.5, False),
     GlobalEvolution: (2.0, False),
-    Scan: (0.6, False),
+    LateScan: (0.6, False),
     ParabolicSteps: (0.1, False),
 }
 _LARGE_GROUP: Lineup = {
@@ -53,36 +55,39 @@ _CONSTRAINED: Lineup = {
     Hops: (0.0, False),
     WideEvolution: (0.0, False),
 }
-_RESERVES: Lineup = dict.fromkeys((LocalEvolution, Scan, ParabolicSteps, Differential), (1.0, False))
+_RESERVES: Lineup = dict.fromkeys((LocalEvolution, LateScan, ParabolicSteps, Differential), (1.0, False))
 _SEGMENT = 20  # variables; a window is two neighbouring segments
 _MOST_GROUPS = 500
-_PLATEAU = 0.75  # if this share of the variables had no effect at all, finding no interaction means nothing
 
 
-class Portfolio:
-    def __init__(self, situation: Situation, allowed: Collection[type[Arm]]) -> None:
-        self._situation, self._dim = situation, situation.task.box.dim
-        self._allowed = allowed
+ROLES = {QuasiNewton: "descent", SQP: "sqp", Mutations: "mutations", Hops: "hops", WideEvolution: "wide"}
+_DOMINANT = 0.5  # of the variables
 
-    def is_worth_splitting(self, finder: RecursiveGrouping) -> bool:
-        largest = max(map(len, [*finder.groups, finder.unresolved()]))
-        if finder.unfelt_share > _PLATEAU:
-            return False
-        if self._situation.is_generous:
-            return largest < self._dim or any(map(_windows, finder.layers))
-        return not self._situation.is_dominant(largest)
+
+def is_dominant(evidence: Evidence, group_size: int) -> bool:
+    """Whether a group is too large to be worth setting apart on a short budget."""
+    return not evidence.is_generous and group_size > _DOMINANT * evidence.dim
+
+
+def chains(finder: RecursiveGrouping) -> list[Indices]:
+    return [window for layers in finder.layers for window in _windows(layers)]
+
+
+class Lineups:
+    def __init__(self, knowledge: Knowledge, allowed: Collection[type[Arm]]) -> None:
+        self._knowledge, self._dim, self._allowed = knowledge, knowledge.task.box.dim, tuple(allowed)
 
     def whole(self) -> list[Part]:
-        situation = self._situation
-        lineup = _CONSTRAINED if situation.is_constrained and situation.task.integer is None else _WHOLE
-        if situation.is_generous and not situation.is_constrained:
+        evidence = self._knowledge.evidence
+        lineup = _CONSTRAINED if evidence.is_constrained and not evidence.integer_share else _WHOLE
+        if evidence.is_generous and not evidence.is_constrained:
             more = _GROUP if self._dim <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP
             lineup = {Differential: (0.15, False)} | lineup | more | {Mutations: (0.3, True)}
-        ground = situation.ground(np.arange(self._dim))
-        if not any(self._fits(kind, ground) for kind, (weight, _) in lineup.items() if weight):
+        workspace = self._workspace(np.arange(self._dim))
+        if not any(self._fits(kind, workspace) for kind, (weight, _) in lineup.items() if weight):
             lineup = _RESERVES | lineup
         part = self._part(np.arange(self._dim), lineup)
-        part.arms = part.arms or [(Mutations(ground), 1.0, True)]
+        part.arms = part.arms or [(Mutations(workspace), 1.0, True)]
         return [part]
 
     def split(self, finder: RecursiveGrouping) -> list[Part]:
@@ -99,28 +104,35 @@ class Portfolio:
                 *(self._part(*pair) for pair in lineups),
                 self._part(everything, _EVERYTHING, _SHARE_OF_EVERYTHING),
             ]
-        windows = [window for layers in finder.layers for window in _windows(layers)]
+        windows = chains(finder)
         return parts + [self._part(window, _WINDOW, 1 / len(windows)) for window in windows]
 
     def _part(self, columns: Indices, lineup: Lineup, share: float | None = None) -> Part:
-        ground = self._situation.ground(np.sort(columns))
+        workspace = self._workspace(np.sort(columns))
+        fitting = {kind: entry for kind, entry in lineup.items() if self._fits(kind, workspace)}
+        descent = next((kind for kind in (QuasiNewton, SQP) if kind in fitting), Mutations)
         arms = [
-            (self._arm(kind, ground, opens), weight, opens)
-            for kind, (weight, opens) in lineup.items()
-            if self._fits(kind, ground)
+            (Hops(workspace, descent, Mutations) if kind is Hops else kind(workspace), weight, opens)
+            for kind, (weight, opens) in fitting.items()
         ]
         return Part(np.sort(columns), arms, share)
 
-    def _fits(self, kind: type[Arm], ground: Ground) -> bool:
-        if ground.integer is None or kind not in (QuasiNewton, SQP, ParabolicSteps):
-            return kind in self._allowed
-        return kind in self._allowed and bool((has_slope(ground) if kind is QuasiNewton else ~ground.integer).any())
+    def _fits(self, kind: type[Arm], workspace: Workspace) -> bool:
+        return issubclass(kind, self._allowed) and kind.applies_to(workspace)
 
-    def _arm(self, kind: type[Arm], ground: Ground, opens: bool) -> Arm:
-        budget = self._situation.task.budget
-        if kind is Scan:
-            return Scan(ground, 32 if budget is None else int(np.clip(budget / (8 * self._dim), 4, 64)), opens)
-        return Hops(ground, Mutations) if kind is Hops else kind(ground)
+    def _workspace(self, columns: Indices) -> Workspace:
+        task, evidence, rows = self._knowledge.task, self._knowledge.evidence, batch_rows(self._dim)
+        if not evidence.is_generous:
+            rows = min(rows, max(16, int(evidence.remaining) // 300))
+        return Workspace(
+            task.box.part(columns),
+            task.rng,
+            rows,
+            self._knowledge.archive.precision,
+            None if task.integer is None else task.integer[columns],
+            task.polytope if len(columns) == self._dim else None,
+            task.budget and task.budget / self._dim,
+        )
 
 
 def _bundled(groups: list[Indices]) -> list[Indices]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._protocol.costs import FAILED
-from lsgo_plugins._protocol.search import Readings
+from lsgo_plugins._protocol.search import Readings, Report
 from lsgo_plugins._protocol.types import Array, Rng
 
 _MOST_STAND_INS = 3  # for one late point
 
 
-class Feed:
+class Relay:
     """One proposal of an arm. Rows are in the arm's own variables."""
 
     def __init__(self, arm: Arm) -> None:
@@ -20,7 +20,7 @@ class Feed:
         size = self.proposal.size
         self._sent, self._costs = np.zeros(size, dtype=int), np.full(size, np.nan)
         self._needed = math.ceil(arm.quorum * size)
-        self._altered: dict[int, Array] = {}
+        self._moved: dict[int, Array] = {}
         self._readings: dict[int, Readings] = {}
 
     @property
@@ -46,24 +46,22 @@ class Feed:
         gaps[~np.isnan(self._costs)] = np.inf
         return int(gaps.argmin()) if gaps.min() < 1e-13 else None
 
-    def give(self, row: int, x: Array, cost: float, readings: Readings | None) -> None:
+    def give(self, report: Report) -> None:
+        """One spare point, whose note is its row."""
+        row, x = report.note, report.trials.point(0)
         if self.is_complete or not np.isnan(self._costs[row]):
             return
-        self._costs[row], self._needed = cost, self._needed - 1
+        self._costs[row], self._needed = report.costs[0], self._needed - 1
         if not np.array_equal(x, self.proposal.point(row)):
-            self._altered[row] = x
-        if readings is not None:
-            self._readings[row] = readings
+            self._moved[row] = x
+        if report.readings is not None:
+            self._readings[row] = report.readings
         if self.is_complete:
-            self._teach()
+            costs = np.where(np.isnan(self._costs), FAILED, self._costs)
+            self.arm.hear(Report(self.proposal, costs, self._all_readings(), self._moved))
 
-    def _teach(self) -> None:
-        trials, costs = self.proposal, np.where(np.isnan(self._costs), FAILED, self._costs)
-        if self._altered:
-            trials = self.arm.amend(
-                trials, costs, np.array(list(self._altered)), np.array(list(self._altered.values()))
-            )
-        if self._readings:
-            missing = Readings(*(np.full_like(part, np.nan) for part in next(iter(self._readings.values()))))
-            self.arm.observe(Readings.joined([self._readings.get(row, missing) for row in range(len(costs))]))
-        self.arm.learn(trials, costs)
+    def _all_readings(self) -> Readings | None:
+        if not self._readings:
+            return None
+        missing = Readings(*(np.full_like(part, np.nan) for part in next(iter(self._readings.values()))))
+        return Readings.joined([self._readings.get(row, missing) for row in range(len(self._costs))])

@@ -1,0 +1,27 @@
+"""The treatment of constraints in a population: it is ranked by an augmented Lagrangian."""
+
+from lsgo_plugins._methods.strategies.run import Run
+from lsgo_plugins._operators.lagrangian import Lagrangian
+from lsgo_plugins._protocol.search import Readings, Report
+
+
+class Ranking:
+    """Passes reports on to a strategy's run, and adapts after each of its generations."""
+
+    def __init__(self) -> None:
+        self._lagrangian = Lagrangian()
+        self._readings: list[Readings] = []  # of the generation so far
+
+    def teach(self, run: Run, report: Report) -> bool:
+        """Whether that ended a generation."""
+        generation = run.generation
+        if report.readings is not None and report.readings.margins.size:
+            self._readings.append(report.readings)
+            report = report._replace(costs=self._lagrangian.costs(report.readings))
+        run.hear(report)
+        if run.generation == generation:
+            return False
+        if self._readings:
+            self._lagrangian.adapt(Readings.joined(self._readings))
+            self._readings = []
+        return True

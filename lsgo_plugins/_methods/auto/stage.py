@@ -1,0 +1,73 @@
+"""A stage is a probe or a stretch of search. All stages of a run share its archive and its evidence."""
+
+from abc import abstractmethod
+from typing import Any
+
+from lsgo_plugins._methods.auto import policy
+from lsgo_plugins._methods.auto.archive import Archive
+from lsgo_plugins._methods.auto.evidence import Evidence
+from lsgo_plugins._protocol.search import Report, Search, Task
+
+
+class Knowledge:
+    def __init__(self, task: Task, may_group: bool) -> None:
+        self.task, self.archive = task, Archive(task)
+        self._evidence = Evidence(
+            task.box.dim,
+            task.budget,
+            integer_share=0.0 if task.integer is None else float(task.integer.mean()),
+            is_constrained=task.polytope is not None,
+            may_group=may_group,
+        )
+
+    @property
+    def evidence(self) -> Evidence:
+        if self._evidence.spent != self.archive.nfev:
+            self.revise(spent=self.archive.nfev)
+        return self._evidence
+
+    def revise(self, **facts: Any) -> None:
+        self._evidence = self._evidence._replace(**facts)
+
+    def decide(self, phase: policy.Phase) -> policy.Rule:
+        rule = policy.decide(evidence := self.evidence, phase)
+        if rule.name not in evidence.fired:
+            self.revise(fired={**evidence.fired, rule.name: evidence.spent})
+        return rule
+
+
+class Stage(Search):
+    repeats_points = False  # on purpose, with its last proposal
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.knowledge, self.archive = knowledge, knowledge.archive
+        self.box, self.rng = knowledge.task.box, knowledge.task.rng
+
+    @abstractmethod
+    def is_over(self) -> bool:
+        """Asked before each proposal."""
+
+
+class Probe(Stage):
+    """A stage that reports what it has found out, and is then over."""
+
+    _has_concluded = False
+
+    @abstractmethod
+    def weigh(self, report: Report) -> None:
+        """Draw conclusions from the last proposal."""
+
+    def conclude(self, **facts: Any) -> None:
+        self.knowledge.revise(**facts)
+        self._has_concluded = True
+
+    def is_over(self) -> bool:
+        return self._has_concluded
+
+    def offer(self, report: Report) -> None:
+        self.archive.offer(report.trials, report.costs)
+
+    def hear(self, report: Report) -> None:
+        self.offer(report)
+        if not report.is_spare:
+            self.weigh(report)
