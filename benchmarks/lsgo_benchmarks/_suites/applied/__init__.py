@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo_benchmarks._suites.applied import constrained, control, discrete, layouts, learning, noisy, physics
+from lsgo_benchmarks._suites.applied import constrained, control, discrete, layouts, learning, noisy, physics, rough
 from lsgo_benchmarks._suites.applied.model import Model
 from lsgo_benchmarks._suites.data import Data
 from lsgo_benchmarks._suites.function import Definition, Suite
@@ -77,6 +77,17 @@ KINDS = {
         Entry(noisy.minibatch_classifier, "classifier on minibatches", 50),
         Entry(noisy.stock_levels, "stock levels under random demand", 40),
         Entry(noisy.pulse_shape, "pulse shape", 200),
+    ],
+    "rough": [  # the last three are kept out
+        Entry(rough.error_count, "errors of a linear classifier", 50),
+        Entry(rough.trimmed_regression, "median residual of a regression", 40),
+        Entry(rough.jittery_solver, "fit with a jittery solver", 80),
+        Entry(rough.coarse_actuators, "mirror with coarse actuators", 100),
+        Entry(rough.trace_alignment, "alignment of seismic traces", 60),
+        Entry(rough.job_priorities, "priorities of jobs", 60),
+        Entry(rough.ranking_weights, "weights of a ranking", 40),
+        Entry(rough.block_tariff, "orders by the truckload", 72),
+        Entry(rough.rugged_route, "route over rugged ground", 60),
     ],
 }
 _ENTRIES = [(kind, entry) for kind, entries in KINDS.items() for entry in entries]
