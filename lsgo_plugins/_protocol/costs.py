@@ -13,6 +13,7 @@ _ORDINARY = 1e100
 _INFEASIBLE = 1e110
 _LOG_RANGE = 750.0  # |log(x)| stays below this for every positive float
 FAILED = 1e120
+UNHEARD = 1e121  # a point that was not waited for
 
 
 def to_costs(values: Array, violations: Array | None = None) -> Array:

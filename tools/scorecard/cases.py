@@ -9,7 +9,7 @@ import designs
 import numpy as np
 import studies
 
-from lsgo_benchmarks import get_function
+from lsgo_benchmarks import _practice, get_function
 from lsgo_benchmarks._cluster import run_optimizer
 from lsgo_plugins import Auto, Optimizer, minimize
 
@@ -17,11 +17,28 @@ Settings = dict[str, Any]
 SHORT_BUDGET = 0.2
 _SHORT_BUDGETS_FOR_WORKERS = 1.5
 _LARGE = 500  # variables
+_SLOW = ("applied-f28", "applied-f29", "applied-f33", "applied-f35")
+_AMPLE_BUDGET = 1000  # evaluations per variable
+_PRACTICE = {  # with their dimensions
+    "rastrigin_groups": 100,
+    "ackley_groups": 100,
+    "rosenbrock_groups": 100,
+    "rosenbrock_chain": 180,
+    "largest_coordinate": 60,
+    "rough_rastrigin": 100,
+    "rough_schwefel": 160,
+    "rough_elliptic_groups": 150,
+    "rough_rastrigin_groups": 100,
+    "rough_ackley_groups": 100,
+    "rough_schwefel_groups": 150,
+    "rough_overlapping_groups": 190,
+}
 
 # No choice in Auto may be made by looking at these. Only the full form runs them.
 HELD_BACK = {
     *(f"applied-f{n}" for n in (*range(19, 28), 31, 33, 36, 38, 41, 49, 50, 51)),
     *(f"cec2010-f{n}" for n in (4, 7, 12, 13, 16, 17, 19)),
+    *("rosenbrock_groups", "rough_rastrigin_groups", "rough_schwefel_groups", "rough_rastrigin"),
     *studies.HELD_BACK,
     *designs.HELD_BACK,
 }
@@ -71,12 +88,21 @@ def parallel(problem: str, workers: int, settings: Settings, seed: int) -> float
     return optimizer.result().fun
 
 
+def ample(problem: str, settings: Settings, seed: int) -> float:
+    function = getattr(_practice, problem)(_PRACTICE[problem])
+    budget = _AMPLE_BUDGET * _PRACTICE[problem]
+    return minimize(function, function.bounds, Auto(**settings), max_evals=budget, seed=seed, vectorized=True).fun
+
+
+def _slowness(problem: str) -> int:
+    """Slow problems get fewer seeds."""
+    return 4 if problem in _SLOW else 2 if get_function(problem).dim > _LARGE else 1
+
+
 def _applied(family: str, numbers: Iterable[int], run: Callable[..., float], how: float, *seeds: int) -> list[Case]:
-    """A large problem gets half the seeds."""
     problems = [f"applied-f{n}" for n in numbers]
     return [
-        Case(family, p, functools.partial(run, p, how), *(n // (1 + (get_function(p).dim > _LARGE)) for n in seeds))
-        for p in problems
+        Case(family, p, functools.partial(run, p, how), *(max(n // _slowness(p), 1) for n in seeds)) for p in problems
     ]
 
 
@@ -84,18 +110,19 @@ def _applied(family: str, numbers: Iterable[int], run: Callable[..., float], how
 def cases() -> dict[str, Case]:
     plain, for_workers = [*range(1, 28), *range(43, 52)], (3, 4, 10, 11, 13, 18, 19, 21, 26)
     listed = [
-        *_applied("applied, short", plain, serial, SHORT_BUDGET, 10, 12),
-        *_applied("applied, long", plain, serial, 1, 4, 6),
-        *_applied("constraints", range(28, 34), serial, 1, 6, 10),
-        *_applied("integers", range(34, 39), serial, 1, 10, 16),
-        *_applied("noise", range(39, 43), serial, 1, 10, 16),
+        *_applied("applied, short", plain, serial, SHORT_BUDGET, 8, 12),
+        *_applied("applied, long", plain, serial, 1, 3, 6),
+        *_applied("constraints", range(28, 34), serial, 1, 4, 10),
+        *_applied("integers", range(34, 39), serial, 1, 8, 16),
+        *_applied("noise", range(39, 43), serial, 1, 8, 16),
         *(
-            Case("CEC2010", name := f"cec2010-f{n}", functools.partial(serial, name, 120_000 / 3_000_000), 2, 3)
+            Case("CEC2010", name := f"cec2010-f{n}", functools.partial(serial, name, 120_000 / 3_000_000), 1, 3)
             for n in range(1, 21)
         ),
-        *_applied("32 workers", for_workers, parallel, 32, 2, 6),
-        *_applied("128 workers", for_workers, parallel, 128, 2, 6),
-        *(Case("Optuna", name, functools.partial(studies.run, name), 4, 12) for name in studies.STUDIES),
-        *(Case("nevergrad", name, functools.partial(designs.run, name), 2, 8) for name in designs.DESIGNS),
+        *(Case("ample budget", name, functools.partial(ample, name), 2, 4) for name in _PRACTICE),
+        *_applied("32 workers", for_workers, parallel, 32, 2, 4),
+        *_applied("128 workers", for_workers, parallel, 128, 2, 4),
+        *(Case("Optuna", name, functools.partial(studies.run, name), 3, 8) for name in studies.STUDIES),
+        *(Case("nevergrad", name, functools.partial(designs.run, name), 2, 6) for name in designs.DESIGNS),
     ]
     return {case.name: case for case in listed}

@@ -15,13 +15,13 @@ from lsgo_plugins._methods.strategies.mmes import MixtureModel
 from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._methods.strategies.scaled import Scaled
 from lsgo_plugins._methods.strategies.strategy import Strategy, default_pop_size
+from lsgo_plugins._operators.walls import Clipping, Folding
 from lsgo_plugins._protocol.proposals import Proposal
 from lsgo_plugins._protocol.search import Report, Spare, Task
 from lsgo_plugins._protocol.settings import affordable_pop_size
 from lsgo_plugins._protocol.types import Array, Rng
 
 FULL_COVARIANCE_LIMIT = 150  # variables; larger parts get MM-ES
-ROUNDED_MARGIN = 0.05
 _HOPELESS = 50  # a run that trails the best point by this many times the spread of its costs is given up
 
 
@@ -31,7 +31,7 @@ class Evolution(Arm):
     fewest_steps = 6
     streams = True
     finest: ClassVar[float] = 1e-16  # the step size at which a run is spent
-    margin: ClassVar[float] = 0.0
+    walls: ClassVar[type[Clipping | Folding]] = Folding
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -39,7 +39,7 @@ class Evolution(Arm):
         self.runs, self.cost, self.run_gain = 0, np.inf, 0.0
 
     @abstractmethod
-    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
+    def plan_run(self, briefing: Briefing) -> tuple[Strategy, Array]:
         """A strategy and its start."""
 
     def usual_strategy(self, sigma: float, pop_size: int) -> Strategy:
@@ -49,8 +49,8 @@ class Evolution(Arm):
 
     def resume(self, briefing: Briefing) -> None:
         if self.run is None:
-            strategy, start = self.plan_run(briefing.x, briefing.allowance)
-            self.run = Run(strategy, start, self.box, self.rng, self.workspace.integer, self.margin)
+            strategy, start = self.plan_run(briefing)
+            self.run = Run(strategy, start, self.box, self.rng, self.workspace.integer, self.walls(self.box))
             self.runs, self.run_gain, self.run_spent, self._ranking = self.runs + 1, 0.0, 0, Ranking()
         elif briefing.cost != self.cost:
             self.run.strategy.forget_costs()
@@ -91,10 +91,10 @@ class LocalEvolution(Evolution):
 
     name = "local evolution strategy"
 
-    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
+    def plan_run(self, briefing: Briefing) -> tuple[Strategy, Array]:
         sigma = 10 ** self.rng.uniform(-3, -1) if self.runs else 0.05
-        multiple = 1 if allowance < 200 * self.box.dim else int(self.rng.integers(2, 5))
-        return self.usual_strategy(sigma, multiple * default_pop_size(self.box.dim)), best
+        multiple = 1 if briefing.allowance < 200 * self.box.dim else int(self.rng.integers(2, 5))
+        return self.usual_strategy(sigma, multiple * default_pop_size(self.box.dim)), briefing.x
 
     def resume(self, briefing: Briefing) -> None:
         if briefing.displaced and self.run is not None:
@@ -109,9 +109,9 @@ class GlobalEvolution(Evolution):
     slow_to_pay = True
     finest = 3e-5  # the valley is chosen, and local searches finish sooner
 
-    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
+    def plan_run(self, briefing: Briefing) -> tuple[Strategy, Array]:
         dim = self.box.dim
-        affordable = allowance / (100 + 6 * dim)  # over about as many generations as a run takes
+        affordable = briefing.allowance / (100 + 6 * dim)  # over about as many generations as a run takes
         wanted = 2 * self.pop_size if self.runs else affordable / 6
         if affordable < 2 * wanted:
             wanted = affordable * 0.8
@@ -131,16 +131,18 @@ class WideEvolution(Evolution):
 
     name = "wide evolution strategy"
     slow_to_pay = True
-    margin = ROUNDED_MARGIN
+    walls = Clipping
     _NARROWING = 3.0  # by which the logarithm of sigma is pushed down over the block
 
-    def plan_run(self, best: Array, allowance: float) -> tuple[Strategy, Array]:
-        dim, self._block = self.box.dim, allowance
-        pop_size = 2 * round(min(25 * (allowance / dim / 200) ** 0.4, 4 * self.rows + 64, 3 + 1.5 * dim))
-        self._narrowed_at = 0
+    def plan_run(self, briefing: Briefing) -> tuple[Strategy, Array]:
+        dim, allowance = self.box.dim, briefing.allowance
+        # From the bottom of a smooth basin, or from its own last answer, it would only find its way back.
+        start = briefing.x if briefing.is_rough and not self.runs else self.box.from_unit(np.full(dim, 0.5))
+        pop_size = 2 * round(min(20 * (allowance / dim / 200) ** 0.2, 4 * self.rows + 64, 3 + 1.5 * dim))
+        self._block, self._narrowed_at = allowance, 0
         if self._is_lattice() and allowance >= 3 * dim**2:
-            return FullCovariance(dim, 0.2, default_pop_size(dim, self.workspace.integer)), best
-        return Scaled(dim, 0.2, max(pop_size, 6)), best
+            return FullCovariance(dim, 0.2, default_pop_size(dim, self.workspace.integer)), start
+        return Scaled(dim, 0.2, max(pop_size, 6)), start
 
     def facts(self) -> dict[str, Any]:
         return {

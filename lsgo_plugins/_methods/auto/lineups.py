@@ -43,9 +43,6 @@ _LARGE_GROUP: Lineup = {
     GlobalEvolution: (0.5, False),
 }
 _WINDOW: Lineup = {QuasiNewton: (1.0, True), LocalEvolution: (0.3, False)}
-# In case the grouping is wrong.
-_EVERYTHING: Lineup = {LocalEvolution: (1.0, False), Mutations: (0.5, False), Differential: (0.3, False)}
-_SHARE_OF_EVERYTHING = 0.1
 # For a problem that is not taken apart. The plan decides when the last two have their turns.
 _WHOLE: Lineup = {QuasiNewton: (0.6, True), Mutations: (1.0, True), Hops: (0.0, False), WideEvolution: (0.0, False)}
 _CONSTRAINED: Lineup = {
@@ -67,6 +64,19 @@ _DOMINANT = 0.5  # of the variables
 def is_dominant(evidence: Evidence, group_size: int) -> bool:
     """Whether a group is too large to be worth setting apart on a short budget."""
     return not evidence.is_generous and group_size > _DOMINANT * evidence.dim
+
+
+def credibility_of_mutations(evidence: Evidence) -> float:
+    """The share of their gains that would not have come anyway. On a smooth surface, a descent gets most of them."""
+    if evidence.is_rough or "descent" not in evidence.searches:
+        return 1.0
+    return 0.03 if evidence.workers else 0.25 if evidence.descent_steps < 30 else 0.6
+
+
+def weight_of_hops(evidence: Evidence) -> float:
+    if not evidence.was_stuck:
+        return 0.0
+    return 0.3 if evidence.is_rough or (evidence.dim > FULL_COVARIANCE_LIMIT and evidence.is_generous) else 16.0
 
 
 def chains(finder: RecursiveGrouping) -> list[Indices]:
@@ -95,15 +105,7 @@ class Lineups:
         lineups = [(group, _GROUP if len(group) <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP) for group in groups]
         if finder.separable:
             lineups.append((np.array(finder.separable), _SEPARABLE))
-        everything = np.arange(self._dim)
-        if len(lineups) == 1:
-            backups = {kind: (weight / 3, False) for kind, (weight, _) in _EVERYTHING.items()}
-            parts = [self._part(everything, {GlobalEvolution: (0.3, False)} | backups | lineups[0][1])]
-        else:
-            parts = [
-                *(self._part(*pair) for pair in lineups),
-                self._part(everything, _EVERYTHING, _SHARE_OF_EVERYTHING),
-            ]
+        parts = [self._part(*pair) for pair in lineups]
         windows = chains(finder)
         return parts + [self._part(window, _WINDOW, 1 / len(windows)) for window in windows]
 

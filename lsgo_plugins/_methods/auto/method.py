@@ -36,7 +36,7 @@ class Auto(Method):
     """
 
     name = "auto"
-    _revision: ClassVar[int] = 2
+    _revision: ClassVar[int] = 3
     grouping: bool = flag(True)
     axis_searches: bool = flag(True)
     quasi_newton: bool = flag(True)

@@ -7,16 +7,17 @@ its members. So repeats are kept for two things: to measure the noise, and to gi
 import numpy as np
 
 from lsgo_plugins._methods.auto.constraints import Ranking
-from lsgo_plugins._methods.auto.evolution import ROUNDED_MARGIN
 from lsgo_plugins._methods.auto.stage import Knowledge, Stage
 from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._methods.strategies.scaled import Scaled
+from lsgo_plugins._operators.walls import Folding
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.search import Estimate, Report, Spare
 from lsgo_plugins._protocol.types import Rng
 
 _PAIRS = 32  # of mirrored samples in a generation, at 200 evaluations per variable
+_MARGIN = 0.05  # of the box, within which its bounds are rounded off
 _CHECKS = 8  # of the answer, over the budget, so that a run that ends early has one too
 _FEW_REPEATS, _FINAL_SHARE, _MOST_REPEATS = 4, 0.02, 100
 _AUDIBLE = 2.0  # the spread of a generation's costs, in units of the noise, below which steps must not shrink
@@ -29,7 +30,9 @@ class Averaging(Stage):
         dim, task, evidence = self.box.dim, knowledge.task, knowledge.evidence
         pop_size = 2 * round(min(_PAIRS * (evidence.remaining / dim / 200) ** 0.4, 4 + 2 * dim, 200))
         self._strategy = Scaled(dim, sigma, max(pop_size, 8))
-        self.run = Run(self._strategy, self.archive.best.x, self.box, self.rng, task.integer, ROUNDED_MARGIN)
+        self.run = Run(
+            self._strategy, self.archive.best.x, self.box, self.rng, task.integer, Folding(self.box, _MARGIN)
+        )
         self._ranking = Ranking()
         self._noise, self._average, self._averaged = evidence.noise or 0.0, self.run.centre, 0.0
         self._check_at = evidence.spent + min(evidence.remaining / _CHECKS, 20 * dim)

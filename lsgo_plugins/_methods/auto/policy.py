@@ -1,139 +1,88 @@
 """Who runs next, and why. Of a phase's rules, the first whose condition holds decides."""
 
-import enum
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from lsgo_plugins._methods.auto.evidence import Evidence
 
-ROUND_OFF = 1e-9  # a relative difference between repeats that is no noise yet
-_FAINT_NOISE = 1e-6  # relative; below it, differences are still worth taking for the first half of the run
-_FEWEST_TO_GROUP = 50  # evaluations per variable
-_FIRST_VERDICT = 9  # evaluations per variable before any evidence is trusted
-_FIRST_STEPS, _FIRST_STEPS_ON_A_TINY_BUDGET = 7, 2  # of the descent, which also serve to judge the surface
-_EASY_STEPS = 30  # until then, mutations on a smooth surface mostly take gains that a descent would get anyway
-_SHORT_STRIDE = 0.02  # mutations that gain only by smaller moves than this are creeping along a ridge
-_SHORTEST_BLOCK = 45  # evaluations per variable
-_FIRST_GENEROUS_BLOCK, _BLOCK_GROWTH = 250, 4
-_SHARE_FOR_POLISHING = 0.15
-_SHARE_FOR_HOPS = 0.3  # of the budget, without a success, before the wide strategy has its chance
-_SHARE_FOR_DESCENT = 0.6  # under constraints
+Phase = Literal["stage", "turn"]  # what is to be chosen; the turns are those of the stage "whole"
 
-
-class Phase(enum.Enum):
-    STAGE = "between two stages"
-    COMMITMENT = "between two turns on all variables"
-    JUDGEMENT = "the same, if nothing is committed"
+_FAINT_NOISE = 1e-6  # of the value; below it, differences are still worth taking for half of the run
+_FEWEST_TO_TRACE = 50  # evaluations per variable; of fewer, tracing would take too large a share
+_FIRST_STEPS = 7  # of the descent, which show whether the surface has kinks
+_PLATEAU_WALK = 5  # evaluations per variable, after which the descent tries again
+_SHORT_STRIDE = 0.02  # of the box; mutations that gain only by smaller moves are creeping along a ridge
+_SHARE_FOR_SQP = 0.6  # of the budget, in case its point never becomes feasible
 
 
 class Rule(NamedTuple):
     name: str
     holds: Callable[[Evidence], object]
     who: str
+    reason: str
 
 
 def decide(evidence: Evidence, phase: Phase) -> Rule:
     return next(rule for rule in RULES[phase] if rule.holds(evidence))
 
 
-def next_block(e: Evidence) -> float:
-    """Most of what is left, or a part of a generous budget. It is 0 if the strategy could not settle in it."""
-    shortest, room = e.dim * max(_SHORTEST_BLOCK, e.dim / 4), (1 - _SHARE_FOR_POLISHING) * e.remaining
-    block = _BLOCK_GROWTH * e.block or max(_FIRST_GENEROUS_BLOCK * e.dim, shortest)
-    return (min(block, room) if e.is_generous else room) if room >= shortest else 0.0
+def _may_trace(e: Evidence) -> bool:
+    is_plain = not (e.is_constrained or e.is_noisy or e.integer_share > 0.5)
+    return e.may_group and is_plain and not e.is_traced and e.remaining >= _FEWEST_TO_TRACE * e.dim
 
 
-def credibility_of_mutations(e: Evidence) -> float:
-    return 1.0 if e.is_rough or "descent" not in e.searches else 0.25 if e.descent_steps < _EASY_STEPS else 0.6
+def _sqp_goes_on(e: Evidence) -> bool:
+    has_time = e.spent < _SHARE_FOR_SQP * e.horizon and not (e.descent_converged or e.block)
+    return "sqp" in e.searches and has_time and (e.is_early or not e.is_rough)
 
 
-def weight_of_hops(e: Evidence) -> float:
-    return 0.3 if e.is_rough or (e.dim > 150 and e.is_generous) else 4.0
+def _suits_a_lattice(e: Evidence) -> bool:
+    return e.is_lattice and not e.block and e.next_block >= 3 * e.dim**2
 
 
-def _is_faint_noise_due(e: Evidence) -> bool:
-    if e.relative_noise <= ROUND_OFF or "no groups" not in e.fired:
-        return False
-    return e.searched >= e._replace(spent=e.began_at).remaining / 2
+def _is_on_a_plateau(e: Evidence) -> bool:
+    has_time = e.searched < _PLATEAU_WALK * e.dim
+    return "mutations" in e.searches and e.descent_steps == 1 and e.finds_no_slope and has_time
 
 
-def _cannot_group(e: Evidence) -> bool:
-    is_affordable = e.budget is None or e.budget >= _FEWEST_TO_GROUP * e.dim
-    is_plain = not e.is_constrained and e.integer_share <= 0.5 and e.relative_noise <= ROUND_OFF
-    return not (e.may_group and is_affordable and is_plain)
+def _is_judging(e: Evidence) -> bool:
+    steps = 2 if e.finds_no_slope or not e.next_block else _FIRST_STEPS
+    return "descent" in e.searches and e.descent_steps < steps
 
 
-def _promises_groups(e: Evidence) -> bool:
-    return e.separable_share is None or e.separable_share > 0.3 or e.links_are_sparse
+def _is_rough(e: Evidence) -> bool:
+    mutations_do_well = e.stride >= _SHORT_STRIDE and (e.is_flat or e.integer_share) and not e.is_stuck
+    return e.is_rough and not (e.is_early or e.block or mutations_do_well) and e.next_block > 0
 
 
-def _is_descending(e: Evidence) -> bool:
-    if "sqp" not in e.searches or e.descent_converged or e.block or e.stalled_since is not None:
-        return False
-    has_time = e.searched < _SHARE_FOR_DESCENT * (e.searched + e.remaining)
-    return e.searched < _FIRST_VERDICT * e.dim or (has_time and not e.is_rough)
+def _is_stuck(e: Evidence) -> bool:
+    """After a block the local searches have their time, and more of it if the block failed."""
+    rest = e.block * ((1 if e.block_gained else 8) if e.is_generous else not e.block_gained)
+    prefers_descents = {"sqp", "hops"} <= e.searches and not e.is_rough
+    return e.is_stuck and e.next_block > 0 and e.spent >= e.block_ended + rest and not prefers_descents
 
 
-def is_opening(e: Evidence) -> bool:
-    steps = _FIRST_STEPS_ON_A_TINY_BUDGET if e.spent + e.remaining < _SHORTEST_BLOCK * e.dim else _FIRST_STEPS
-    return {"descent", "mutations"} <= e.searches and e.descent_steps < steps and not e.descent_given_up
-
-
-def _may_retry(e: Evidence) -> bool:
-    return is_opening(e) and "second chance" not in e.fired
-
-
-def _is_block_barred(e: Evidence) -> bool:
-    is_resting = e.block and e.is_generous and e.spent - e.block_ends < e.block * (1 if e.block_gained else 8)
-    return bool("wide" not in e.searches or not next_block(e) or is_resting)
-
-
-def _strides_on(e: Evidence) -> bool:
-    return e.stride >= _SHORT_STRIDE and (e.is_flat or e.integer_share > 0)
-
-
-def _have_hops_failed(e: Evidence) -> bool:
-    if e.is_rough or e.stalled_since is None or {"sqp", "hops"} <= e.searches:
-        return False
-    patience = _SHARE_FOR_HOPS * (e.spent + e.remaining) if "hops" in e.searches else 0
-    return e.has_stalled and e.spent - max(e.stalled_since, e.block_ends) >= patience
-
-
-RULES = {
-    Phase.STAGE: [
-        Rule("first look", lambda e: e.noise is None, "look"),
-        Rule("noise", lambda e: e.relative_noise > _FAINT_NOISE, "noisy"),
-        Rule("faint noise", _is_faint_noise_due, "narrow noisy"),
-        Rule("no groups", lambda e: _cannot_group(e) or e.groups_are_refuted or not _promises_groups(e), "whole"),
-        Rule("survey", lambda e: e.separable_share is None and not e.is_generous and e.dim >= 16, "survey"),
-        Rule("tracing", lambda e: e.largest_group is None, "tracing"),
-        Rule("one group", lambda e: not e.has_parts, "whole"),
-        Rule("check", lambda e: e.spent >= e.check_at, "check"),
-        Rule("parts", lambda e: True, "parts"),
+RULES: dict[Phase, list[Rule]] = {
+    "stage": [
+        Rule("first look", lambda e: e.noise is None, "look", "nothing was known"),
+        Rule("noise", lambda e: e.relative_noise > _FAINT_NOISE, "averaging", "values did not repeat"),
+        Rule("faint noise", lambda e: e.is_noisy and e.is_half_over, "fine averaging", "last digits did not repeat"),
+        Rule("ample budget", lambda e: _may_trace(e) and e.is_generous, "tracing", "the budget is ample"),
+        Rule("survey", lambda e: _may_trace(e) and e.promises_groups is None, "survey", "there might be groups"),
+        Rule("promise", lambda e: _may_trace(e) and e.promises_groups, "tracing", "few variables interact"),
+        Rule("late tracing", lambda e: _may_trace(e) and e.is_stuck, "tracing", "the search was stuck"),
+        Rule("whole", lambda e: not e.has_parts, "whole", "no groups were found"),
+        Rule("check", lambda e: e.spent >= e.check_at, "check", "groups may not hold near the best point"),
+        Rule("parts", lambda e: True, "parts", "it gained fastest on the parts"),
     ],
-    Phase.COMMITMENT: [
-        Rule("block goes on", lambda e: e.is_in_block, "wide"),
-        Rule("constrained descent", _is_descending, "sqp"),
-        Rule("lattice", lambda e: e.is_lattice and not e.block and next_block(e) >= 3 * e.dim**2, "wide"),
-        Rule("first steps", lambda e: is_opening(e) and not (e.descent_failed or e.is_flat), "descent"),
-        Rule(
-            "off the plateau",
-            lambda e: _may_retry(e) and e.spent < e.fired.get("off the plateau", e.spent) + 2 * e.dim,
-            "mutations",
-        ),
-        Rule("second chance", _may_retry, "descent"),
-        Rule("too early", lambda e: e.searched < _FIRST_VERDICT * e.dim, "contest"),
-        Rule("uncommitted", lambda e: True, "judgement"),
-    ],
-    Phase.JUDGEMENT: [
-        Rule("no block", _is_block_barred, "contest"),
-        Rule("rough", lambda e: e.is_rough and not e.block and (e.has_stalled or not _strides_on(e)), "wide"),
-        Rule(
-            "rough again",
-            lambda e: e.is_rough and e.block and e.has_stalled and e.spent - e.block_ends > e.block / 2,
-            "wide",
-        ),
-        Rule("hops failed", _have_hops_failed, "wide"),
-        Rule("contest", lambda e: True, "contest"),
+    "turn": [
+        Rule("block", lambda e: e.is_in_block, "wide", "it pays only at the end of its block"),
+        Rule("constraints", _sqp_goes_on, "sqp", "its gains show only once it is feasible"),
+        Rule("lattice", _suits_a_lattice, "wide", "many integers must move together"),
+        Rule("plateau", _is_on_a_plateau, "mutations", "the start had no slope"),
+        Rule("first steps", _is_judging, "descent", "its first steps test the surface"),
+        Rule("rough", _is_rough, "wide", "slopes told little"),
+        Rule("stuck", _is_stuck, "wide", "the local searches were stuck"),
+        Rule("contest", lambda e: True, "contest", "it gained fastest"),
     ],
 }

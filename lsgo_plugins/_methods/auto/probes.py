@@ -19,6 +19,7 @@ _REPEATED = slice(2, 4)
 _SURVEYED = 7  # variables
 _TRACING_ALLOWANCE = 25  # evaluations per variable; finding who interacts with whom takes ten or twenty
 _FEWEST_TO_TRACE = 3 * _TRACING_ALLOWANCE
+_LATE_ALLOWANCE = 8  # the same; enough for a few groups in which all variables interact
 _DENSE = 0.6  # the share of pairs that interact, above which there are no groups to find
 _TRACING_SHARE, _TRACING_SHARE_ON_A_SHORT_BUDGET = 0.3, 0.05
 _PLATEAU = 0.75  # if this share of the variables had no effect at all, finding no interaction means nothing
@@ -39,9 +40,6 @@ class FirstLook(Probe):
         x = self.box.clip(x)
         return Dense(np.vstack([x, x[_REPEATED]]))
 
-    def offer(self, report: Report) -> None:
-        self.archive.offer(report.evaluated, report.costs)
-
     def spare(self, rng: Rng) -> Spare:
         return Spare(self.box.sample(rng, 1)[0])
 
@@ -51,7 +49,7 @@ class FirstLook(Probe):
         gaps = np.abs(pairs[0] - pairs[1])
         relative = float((gaps / np.maximum(np.abs(pairs).max(axis=0), 1e-300)).max(initial=0.0))
         self.archive.precision.relative_noise = 3 * relative
-        self.conclude(noise=float(gaps.max(initial=0.0)), relative_noise=relative)
+        self.conclude(noise=float(gaps.max(initial=0.0)), relative_noise=relative, highest_cost=report.costs.max())
 
 
 class Survey(Probe):
@@ -71,7 +69,8 @@ class Survey(Probe):
         linked_pairs = np.mean(np.abs(in_pairs - alone - np.roll(alone, 1)) > tolerance)
         separable = np.mean((np.abs(everything - all_but_one - alone) <= tolerance) & (alone != 0))
         can_trace = self.knowledge.evidence.remaining >= _FEWEST_TO_TRACE * self.box.dim and np.mean(alone != 0) > 0.5
-        self.conclude(separable_share=float(separable), links_are_sparse=bool(can_trace and linked_pairs < _DENSE))
+        are_sparse = bool(can_trace and linked_pairs < _DENSE)
+        self.conclude(promises_groups=bool(separable > 0.3 or are_sparse), links_are_sparse=are_sparse)
 
 
 class Tracing(Probe):
@@ -82,19 +81,25 @@ class Tracing(Probe):
         self.finder, evidence = RecursiveGrouping(self.box, self.rng, self.archive.precision), knowledge.evidence
         share = _TRACING_SHARE if evidence.is_generous else _TRACING_SHARE_ON_A_SHORT_BUDGET
         for_links = _TRACING_ALLOWANCE * evidence.dim * evidence.links_are_sparse
-        self._end = evidence.spent + max(share * (evidence.budget or math.inf), for_links, 60)
+        self._end = evidence.spent + max(
+            share * (evidence.budget or math.inf), for_links, 60, _LATE_ALLOWANCE * evidence.dim * evidence.is_stuck
+        )
 
     def is_over(self) -> bool:
         finder, evidence = self.finder, self.knowledge.evidence
-        if not (finder.done or is_dominant(evidence, finder.open_group_size)):
+        if not (finder.done or (is_dominant(evidence, finder.open_group_size) and not evidence.is_stuck)):
             self._probes = finder.propose()
             if evidence.spent + self._probes.size <= self._end:
                 return False
         largest = max(map(len, [*finder.groups, finder.unresolved()]))
         can_be_cut = largest < evidence.dim or (evidence.is_generous and bool(chains(finder)))
-        has_parts = finder.unfelt_share <= _PLATEAU and can_be_cut and not is_dominant(evidence, largest)
+        has_parts = (
+            finder.unfelt_share <= _PLATEAU
+            and can_be_cut
+            and (not is_dominant(evidence, largest) or (finder.done and len(finder.groups) > 1))
+        )
         check_at = evidence.spent + _FIRST_CHECK * evidence.dim if group_labels(finder).any() else math.inf
-        self.conclude(largest_group=largest, has_parts=has_parts, check_at=check_at)
+        self.conclude(is_traced=True, has_parts=has_parts, check_at=check_at)
         return True
 
     def propose(self) -> Proposal:
@@ -102,11 +107,6 @@ class Tracing(Probe):
 
     def weigh(self, report: Report) -> None:
         self.finder.hear(report)
-
-    def offer(self, report: Report) -> None:
-        costs = report.costs.copy()
-        costs[list(report.moved or ())] = math.inf
-        self.archive.offer(report.trials, costs)
 
     def is_grouping(self) -> bool:
         return True
@@ -139,7 +139,7 @@ class GroupCheck(Probe):
         rounding = 8 * (round_off(self.box.dim) * size + self.archive.precision.at(self._cost))
         linked = np.abs(both - first - second) > np.maximum(_STRONG * (np.abs(first) + np.abs(second)), rounding)
         is_refuted = np.count_nonzero(linked & is_ordinary(size)) >= 2
-        self.conclude(groups_are_refuted=is_refuted, check_at=self.archive.nfev + self._wait)
+        self.conclude(groups_are_refuted=is_refuted, has_parts=not is_refuted, check_at=self.archive.nfev + self._wait)
 
 
 def group_labels(finder: RecursiveGrouping) -> Indices:

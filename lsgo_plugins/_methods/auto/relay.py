@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm
-from lsgo_plugins._protocol.costs import FAILED
+from lsgo_plugins._methods.local.arm import Arm, StandIn
+from lsgo_plugins._protocol.costs import UNHEARD
 from lsgo_plugins._protocol.search import Readings, Report
 from lsgo_plugins._protocol.types import Array, Rng
-
-_MOST_STAND_INS = 3  # for one late point
 
 
 class Relay:
@@ -18,27 +16,22 @@ class Relay:
     def __init__(self, arm: Arm) -> None:
         self.arm, self.proposal = arm, arm.propose()
         size = self.proposal.size
-        self._sent, self._costs = np.zeros(size, dtype=int), np.full(size, np.nan)
+        self._sent, self._costs = np.zeros(size, dtype=bool), np.full(size, np.nan)
         self._needed = math.ceil(arm.quorum * size)
         self._moved: dict[int, Array] = {}
+        self._stand_ins: list[tuple[Array, float]] = []  # for any row, with their costs
         self._readings: dict[int, Readings] = {}
 
     @property
     def is_complete(self) -> bool:
         return self._needed <= 0
 
-    def take(self, rng: Rng) -> tuple[int, Array] | None:
-        """A row that has not gone out, or else a stand-in for a late one."""
-        open_rows = np.flatnonzero(np.isnan(self._costs))
-        least = self._sent[open_rows].min()
-        if least > _MOST_STAND_INS:
-            return None
-        candidates = open_rows[self._sent[open_rows] == least]
-        row = int(candidates[rng.integers(len(candidates))])
-        if (x := self.arm.stand_in(row, rng) if least else self.proposal.point(row)) is None:
-            return None
-        self._sent[row] += 1
-        return row, x
+    def take(self, rng: Rng) -> StandIn | None:
+        """A row that has not gone out, or else a stand-in for the late ones."""
+        if len(unsent := np.flatnonzero(~self._sent & np.isnan(self._costs))):
+            self._sent[row := int(unsent[rng.integers(len(unsent))])] = True
+            return StandIn(self.proposal.point(row), row)
+        return self.arm.stand_in(np.flatnonzero(np.isnan(self._costs)), rng)
 
     def row_of(self, x: Array) -> int | None:
         """For a point that comes without its note."""
@@ -49,16 +42,25 @@ class Relay:
     def give(self, report: Report) -> None:
         """One spare point, whose note is its row."""
         row, x = report.note, report.trials.point(0)
-        if self.is_complete or not np.isnan(self._costs[row]):
+        if row is None:
+            self._stand_ins.append((x, report.costs[0]))
+        elif np.isnan(self._costs[row]):
+            self._enter(row, x, report.costs[0])
+        else:
             return
-        self._costs[row], self._needed = report.costs[0], self._needed - 1
-        if not np.array_equal(x, self.proposal.point(row)):
-            self._moved[row] = x
-        if report.readings is not None:
+        self._needed -= 1
+        if report.readings is not None and row is not None:
             self._readings[row] = report.readings
         if self.is_complete:
-            costs = np.where(np.isnan(self._costs), FAILED, self._costs)
+            for late, stand_in in zip(np.flatnonzero(np.isnan(self._costs)).tolist(), self._stand_ins):
+                self._enter(late, *stand_in)
+            costs = np.where(np.isnan(self._costs), UNHEARD, self._costs)
             self.arm.hear(Report(self.proposal, costs, self._all_readings(), self._moved))
+
+    def _enter(self, row: int, x: Array, cost: float) -> None:
+        self._costs[row] = cost
+        if not np.array_equal(x, self.proposal.point(row)):
+            self._moved[row] = x
 
     def _all_readings(self) -> Readings | None:
         if not self._readings:

@@ -7,7 +7,6 @@ from lsgo_plugins._methods.auto.diagnosis import diagnosis
 from lsgo_plugins._methods.auto.integers import WholeNumbers
 from lsgo_plugins._methods.auto.lineups import Lineups
 from lsgo_plugins._methods.auto.noise import Averaging
-from lsgo_plugins._methods.auto.policy import ROUND_OFF, Phase
 from lsgo_plugins._methods.auto.probes import FirstLook, GroupCheck, Survey, Tracing
 from lsgo_plugins._methods.auto.stage import Knowledge, Stage
 from lsgo_plugins._methods.auto.turns import Accounts
@@ -32,6 +31,7 @@ class Stages(Stage):
         self.finder: RecursiveGrouping | None = None
         self.accounts: Accounts = {}
         self._parts: Stage | None = None
+        self._whole: Stage | None = None
         self._checks = 0
 
     def is_over(self) -> bool:
@@ -39,15 +39,15 @@ class Stages(Stage):
 
     def propose(self) -> Proposal:
         while self.stage.is_over():
-            self.stage, self._number = self._begin(self.knowledge.decide(Phase.STAGE).who), self._number + 1
+            self.stage, self._number = self._begin(self.knowledge.decide("stage").who), self._number + 1
         proposal = self.stage.propose()
         self.repeats_points = self.stage.repeats_points
         return proposal
 
     def _begin(self, who: str) -> Stage:
         knowledge = self.knowledge
-        if who in ("noisy", "narrow noisy"):
-            return Averaging(knowledge, 0.2 if who == "noisy" else 1e-3)
+        if who in ("averaging", "fine averaging"):
+            return Averaging(knowledge, 0.2 if who == "averaging" else 1e-3)
         if who == "survey":
             return Survey(knowledge)
         if who == "tracing":
@@ -55,7 +55,8 @@ class Stages(Stage):
             self.finder = tracing.finder
             return tracing
         if who == "whole":
-            return StreamingTurns(knowledge, self._lineups.whole(), self.accounts, who)
+            self._whole = self._whole or StreamingTurns(knowledge, self._lineups.whole(), self.accounts, who)
+            return self._whole
         assert self.finder is not None
         if who == "check":
             self._checks += 1
@@ -65,6 +66,7 @@ class Stages(Stage):
             if not any(part.arms for part in parts):
                 knowledge.revise(has_parts=False)
                 return self._begin("whole")
+            self._whole = None
             self._parts = StreamingTurns(knowledge, parts, self.accounts, who)
         return self._parts
 
@@ -114,7 +116,7 @@ class AutoSearch(Search):
     def findings(self) -> dict[str, Any]:
         variables, finder = self.knowledge.task.variables, self._stages.finder
         searches = {name: dict(account) for name, account in self._stages.accounts.items()}
-        found: dict[str, Any] = {"noisy": self.knowledge.evidence.relative_noise > ROUND_OFF, "searches": searches}
+        found: dict[str, Any] = {"noisy": self.knowledge.evidence.is_noisy, "searches": searches}
         if not found["noisy"]:
             found["grouping"] = finder.result(variables) if finder else Grouping([], [], 0, variables.tolist())
         found["diagnosis"] = diagnosis(self.knowledge, found)

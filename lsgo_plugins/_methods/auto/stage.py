@@ -30,10 +30,7 @@ class Knowledge:
         self._evidence = self._evidence._replace(**facts)
 
     def decide(self, phase: policy.Phase) -> policy.Rule:
-        rule = policy.decide(evidence := self.evidence, phase)
-        if rule.name not in evidence.fired:
-            self.revise(fired={**evidence.fired, rule.name: evidence.spent})
-        return rule
+        return policy.decide(self.evidence, phase)
 
 
 class Stage(Search):
@@ -64,10 +61,7 @@ class Probe(Stage):
     def is_over(self) -> bool:
         return self._has_concluded
 
-    def offer(self, report: Report) -> None:
-        self.archive.offer(report.trials, report.costs)
-
     def hear(self, report: Report) -> None:
-        self.offer(report)
+        self.archive.offer(report.evaluated, report.costs)
         if not report.is_spare:
             self.weigh(report)

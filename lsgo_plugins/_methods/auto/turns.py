@@ -1,12 +1,10 @@
 """The search proper: arms take turns to improve the best point."""
 
-import bisect
 import math
 from typing import Any
 
-from lsgo_plugins._methods.auto import policy
-from lsgo_plugins._methods.auto.lineups import ROLES
-from lsgo_plugins._methods.auto.policy import Phase
+from lsgo_plugins._methods.auto.lineups import ROLES, credibility_of_mutations, weight_of_hops
+from lsgo_plugins._methods.auto.progress import Progress
 from lsgo_plugins._methods.auto.schedule import Part, Scheduler
 from lsgo_plugins._methods.auto.stage import Knowledge, Stage
 from lsgo_plugins._methods.local.arm import Arm, Briefing
@@ -17,7 +15,6 @@ from lsgo_plugins._protocol.types import Array, Indices
 
 Accounts = dict[str, dict[str, Any]]  # for each kind of search, its evaluations and its gain
 _TURNS_PER_BUDGET = 200
-_FEWEST_PER_WORKER = 3  # evaluations in a turn
 _STALLED = 2e-3  # of the cost, gained in the last third of the time
 
 
@@ -30,14 +27,13 @@ class Turns(Stage):
         self.arm: Arm | None = None  # None between turns
         arms = self.scheduler.arms
         self._roles = {ROLES[type(arm)]: k for k, arm in enumerate(arms) if type(arm) in ROLES and who == "whole"}
-        self._times: list[int] = []
-        self._costs: list[float] = []
-        knowledge.revise(searches=frozenset(self._roles), began_at=self.archive.nfev)
+        self._progress = Progress()
+        knowledge.revise(searches=frozenset(self._roles), began_at=self.archive.nfev, is_stuck=False, was_stuck=False)
         for arm in arms:
             accounts.setdefault(arm.name, {"evaluations": 0, "gain": 0.0})
 
     def is_over(self) -> bool:
-        return self.arm is None and self.knowledge.decide(Phase.STAGE).who != self._who
+        return self.arm is None and self.knowledge.decide("stage").who != self._who
 
     def propose(self) -> Proposal:
         self._partial, self._nfev = self.ready_arm().propose(), self.archive.nfev
@@ -87,43 +83,22 @@ class Turns(Stage):
         self.arm, self.columns = scheduler.arms[self.k], scheduler.parts[scheduler.part_of[self.k]].columns
         # Long enough to measure a gain, and short enough that a small budget still holds many turns.
         length = min(max(10 * len(self.columns), 200), 2000, (evidence.budget or math.inf) / _TURNS_PER_BUDGET)
-        self._length = max(
-            length, min(len(self.columns), 2000) / 2, _FEWEST_PER_WORKER * evidence.workers * self.arm.streams
-        )
+        self._length = max(length, min(len(self.columns), 2000) / 2, evidence.workers * self.arm.streams)
         self._work, self._steps_left = 0, self.arm.fewest_steps
         self._x_before, self._cost_before = best.x, best.cost
         return self.arm
 
     def _consult(self) -> str:
         knowledge, arms, roles = self.knowledge, self.scheduler.arms, self._roles
-        if is_ordinary(self.archive.best.cost):
-            self._times.append(self.archive.nfev)
-            self._costs.append(self.archive.best.cost)
+        if knowledge.evidence.is_in_block:
+            knowledge.revise(block_ended=self.archive.nfev)
         knowledge.revise(**{name: fact for k in roles.values() for name, fact in arms[k].facts().items()})
-        e = knowledge.evidence
-        if policy.is_opening(e) and "second chance" in e.fired and (e.descent_failed or e.is_flat):
-            knowledge.revise(descent_given_up=True)
+        knowledge.revise(**self._progress.facts(knowledge.evidence, self.archive.best.cost))
+        rule, evidence = knowledge.decide("turn"), knowledge.evidence
         if "mutations" in roles:
-            self.scheduler.credibility[roles["mutations"]] = policy.credibility_of_mutations(e)
-        if (who := knowledge.decide(Phase.COMMITMENT).who) == "judgement":
-            has_stalled = self._has_stalled() or ("sqp" in roles and e.descent_converged)
-            is_at_a_minimum = (e.descent_converged or (e.descent_crawls and not e.is_generous)) and not e.is_rough
-            since = e.stalled_since
-            if (since is None and (has_stalled or is_at_a_minimum)) or e.hop_successes > self._hop_successes:
-                since, self._hop_successes = e.spent, e.hop_successes
-            knowledge.revise(has_stalled=has_stalled, stalled_since=since)
-            if "hops" in roles and since is not None:
-                self.scheduler.set_weight(roles["hops"], policy.weight_of_hops(e))
-            who = knowledge.decide(Phase.JUDGEMENT).who
-        if who == "wide" and not e.is_in_block:
-            knowledge.revise(block=(block := policy.next_block(e)), block_ends=e.spent + int(block))
-        return who
-
-    _hop_successes = 0
-
-    def _has_stalled(self) -> bool:
-        evidence, costs = self.knowledge.evidence, self._costs
-        if not costs:
-            return True
-        earlier = costs[max(bisect.bisect(self._times, evidence.spent - evidence.searched // 3) - 1, 0)]
-        return earlier - costs[-1] <= _STALLED * min(abs(costs[-1]), costs[0] - costs[-1])
+            self.scheduler.credibility[roles["mutations"]] = credibility_of_mutations(evidence)
+        if "hops" in roles:
+            self.scheduler.set_weight(roles["hops"], weight_of_hops(evidence))
+        if rule.who == "wide" and not evidence.is_in_block:
+            knowledge.revise(block=evidence.next_block)
+        return rule.who

@@ -77,7 +77,7 @@ class StreamingTurns(Turns):
         relay = self._relay_of(arm)
         if (taken := relay.take(rng)) is None:
             return None
-        return Spare(self._whole(taken[1]), _Note(relay, taken[0]), relay.proposal.is_probe)
+        return Spare(self._whole(taken.x), _Note(relay, taken.row), relay.proposal.is_probe)
 
     def _relay_of(self, arm: Arm) -> Relay:
         if self._relay is None or self._relay.is_complete:

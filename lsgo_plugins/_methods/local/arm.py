@@ -8,7 +8,7 @@ from lsgo_plugins._operators.polytope import Polytope
 from lsgo_plugins._operators.precision import Precision
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.search import Search
-from lsgo_plugins._protocol.types import Array, Mask, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class Briefing(NamedTuple):
     is_rough: bool = False  # whether the surface has kinks, jumps or plateaus
 
 
+class StandIn(NamedTuple):
+    x: Array
+    row: int | None  # None if it serves for whichever row is still late when it comes back
+
+
 class Arm(Search):
     name: ClassVar[str]
     fewest_steps: ClassVar[int] = 1  # in a turn, before its gain says anything
@@ -48,7 +53,7 @@ class Arm(Search):
         self.at_rest = True  # between two steps, where its turn may end
         self.converged = False  # has nothing left to try at this point and this precision
         self.regret: float | None = None  # what it has learned about how much the part could still gain
-        self.quorum = 1.0  # the share of its last proposal that is worth waiting for; the rest then counts as failed
+        self.quorum = 1.0  # the share of its last proposal that is worth waiting for; the rest is UNHEARD
 
     @classmethod
     def applies_to(cls, workspace: Workspace) -> bool:
@@ -71,6 +76,6 @@ class Arm(Search):
         """The point has moved, or smaller differences have become visible."""
         self.converged = False
 
-    def stand_in(self, row: int, rng: Rng) -> Array | None:
-        """Another point that would tell as much as this late row of the last proposal. It is reported as moved."""
+    def stand_in(self, late: Indices, rng: Rng) -> StandIn | None:
+        """A point to evaluate in place of late rows of the last proposal. It is reported as a moved one."""
         return None

@@ -76,3 +76,19 @@ class Differences:
             self._steps[columns],
         )
         self._steps[columns] = np.fmin(np.maximum(ideal, steps / 100), np.minimum(10 * steps, self._largest_step(cost)))
+
+
+def unblended(x: Array, cost: float, columns: Indices, values: Array, costs: Array, blends: dict[int, Array]) -> Array:
+    """The costs of one-sided probes, where some rows hold that of a blend of the probes' moves instead.
+
+    Over such short moves the costs add up, so the blends give a linear system for the probes that they replace.
+    """
+    if not blends:
+        return costs
+    rows, rises = np.array(list(blends)), np.where(is_ordinary(costs), costs - cost, 0.0)
+    shares = (np.array(list(blends.values())) - x)[:, columns] / (values - x[columns])
+    measured, rises[rows] = rises[rows], 0.0
+    found, valid = costs.copy(), is_ordinary(costs[rows])
+    if valid.any():
+        found[rows] = cost + np.linalg.lstsq(shares[valid][:, rows], (measured - shares @ rises)[valid], rcond=None)[0]
+    return found

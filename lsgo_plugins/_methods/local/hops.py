@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
+from lsgo_plugins._methods.local.arm import Arm, Briefing, StandIn, Workspace
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
 from lsgo_plugins._protocol.search import Report
-from lsgo_plugins._protocol.types import Array, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 _PATIENCE = 12  # a descent is given up if this many more stretches at its pace would not reach the best point
 _STRETCHES_JUDGED = 3  # each of at least as many evaluations as there are variables
@@ -70,8 +70,8 @@ class Hops(Arm):
         self.quorum = self.descent.quorum
         return self.descent.propose()
 
-    def stand_in(self, row: int, rng: Rng) -> Array | None:
-        return None if self.descent is None else self.descent.stand_in(row, rng)
+    def stand_in(self, late: Indices, rng: Rng) -> StandIn | None:
+        return None if self.descent is None else self.descent.stand_in(late, rng)
 
     def hear(self, report: Report) -> None:
         trials, costs = report.evaluated, report.costs

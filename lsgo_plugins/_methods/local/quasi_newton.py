@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
-from lsgo_plugins._methods.local.gradient import Differences
+from lsgo_plugins._methods.local.arm import Arm, Briefing, StandIn, Workspace
+from lsgo_plugins._methods.local.gradient import Differences, unblended
 from lsgo_plugins._methods.local.lines import LineSearch
 from lsgo_plugins._operators.bfgs import InverseHessian
 from lsgo_plugins._operators.precision import EPSILON
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.proposals import AxisProbes, Proposal, batch_rows
 from lsgo_plugins._protocol.search import Report
-from lsgo_plugins._protocol.types import Array, Mask, Rng
+from lsgo_plugins._protocol.types import Array, Indices, Mask, Rng
 
 _TWO_SIDED_PERIOD, _LONG_TWO_SIDED_PERIOD = 12, 36  # the long one while the curvatures hardly matter
 _SHORT_MEMORY, _LONGEST_BOUNDED_MEMORY = 6, 60
@@ -25,7 +25,8 @@ _VARIABLES_PER_LINE = 15  # so that the lines stay cheap beside the gradient
 _LONGEST_REST = 7  # gradients for which a variable that presses on its bound is not probed
 _STEPS_JUDGED = 12
 _SLOPE_AT_A_KINK, _UNLIKE_A_PARABOLA = 0.13, 0.7  # of the slope at the start of the line
-_CRAWL = 3e-4  # of the cost, gained in a step
+_CRAWL = 3e-5  # of the cost, gained in a step
+_BLENDED_SHARE = 0.1  # of each probe's move; larger blends would feel the curvature
 _FEWEST_LEVELS = 5  # of an integer, for a slope along it to mean anything
 
 
@@ -55,6 +56,7 @@ class QuasiNewton(Arm):
         self._gradient = np.zeros(dim)
         self._pressed, self._resting = np.zeros(dim, dtype=int), np.zeros(dim, dtype=int)
         self._failures = self._since_two_sided = 0
+        self._first_slope: float | None = None
         self._stride = 0.1  # the length of the last move, in units of the box
         self._favour = np.zeros(4)  # for each kind of line, how often it has lately been the best
         self._left_at: Array = np.empty(0)
@@ -74,6 +76,7 @@ class QuasiNewton(Arm):
             "descent_converged": self.converged,
             "descent_crawls": len(self._gains) == 2 and max(self._gains) < _CRAWL * abs(self.cost),
             "has_kinks": self._finds_kinks(),
+            "first_slope": self._first_slope or 0.0,
             "idle_share": self.idle_share,
         }
 
@@ -85,26 +88,25 @@ class QuasiNewton(Arm):
         if len(self._surprises) < 3:
             return self._failures > 0
         left, unlike = np.median(self._surprises, axis=0)
-        is_exact = not self.workers  # a grid of lengths leaves some slope on any line
-        return bool(unlike > _UNLIKE_A_PARABOLA or (is_exact and left > _SLOPE_AT_A_KINK))
+        return bool(unlike > _UNLIKE_A_PARABOLA or left > _SLOPE_AT_A_KINK)
 
     def wake(self) -> None:
         super().wake()
         self._failures, self._since_two_sided = 0, _LONG_TWO_SIDED_PERIOD * self._differences.has_curvatures
 
     def resume(self, briefing: Briefing) -> None:
-        x, cost, self.workers = briefing.x, briefing.cost, briefing.workers
-        self.x, self.cost, self.at_rest, self.quorum = x, cost, False, 1.0
-        self.steps += 1
-        on_bound = (x <= self._low) | (x >= self._high)
+        self.x, self.cost, self.workers = briefing.x, briefing.cost, briefing.workers
+        self.steps, self.at_rest, self.quorum = self.steps + 1, False, 1.0
+        on_bound = (self.x <= self._low) | (self.x >= self._high)
         self._resting = np.maximum(self._resting - 1, 0) * on_bound * (self._failures == 0)
         self._held = self._is_binary
         if (integer := self.workspace.integer) is not None and self._integers_rest and not integer.all():
             self._held = integer
         awake = (self._resting == 0) & ~self._held
-        self._probing = np.flatnonzero(awake if awake.any() else ~self._held)
-        self._columns, self._values = self._differences.probes(x, cost, self._probing, self._is_two_sided())
+        self._probing, two_sided = np.flatnonzero(awake if awake.any() else ~self._held), self._is_two_sided()
+        self._columns, self._values = self._differences.probes(self.x, self.cost, self._probing, two_sided)
         self._probed = np.empty(0)
+        self._can_blend = self.workers and integer is None and not (two_sided or self._differences.is_coarse(self.cost))
         self._lines: LineSearch | None = None
 
     def _is_two_sided(self) -> bool:
@@ -124,22 +126,31 @@ class QuasiNewton(Arm):
         chunk = slice(len(self._probed), len(self._probed) + size)
         return AxisProbes(self.x, self._columns[chunk], self._values[chunk])
 
-    def stand_in(self, row: int, rng: Rng) -> Array | None:
+    def stand_in(self, late: Indices, rng: Rng) -> StandIn | None:
+        """A blend of all late probes stands for any of them, so that a gradient never waits for a slow worker."""
         if self._lines is not None:
             return None
-        x, i = self.x.copy(), self._columns[row := len(self._probed) + row]
-        x[i] += (self._values[row] - x[i]) * rng.uniform(0.6, 0.95)
-        return x
+        x, columns = self.x.copy(), self._columns[late := len(self._probed) + late]
+        if self._can_blend:
+            x[columns] += (self._values[late] - x[columns]) * rng.uniform(0, _BLENDED_SHARE, len(late))
+            return StandIn(x, None)
+        k = rng.integers(len(late))
+        x[columns[k]] += (self._values[late[k]] - x[columns[k]]) * rng.uniform(0.6, 0.95)
+        return StandIn(x, int(late[k]) - len(self._probed))
 
     def hear(self, report: Report) -> None:
-        costs = report.costs
         if self._lines is not None:
-            if self._lines.learn(costs):
+            if self._lines.learn(report.costs):
                 self._end_step(self._lines)
+            self.quorum = self._lines.quorum
             return
+        blends = {}
         for row, x in (report.moved or {}).items():
-            if np.count_nonzero(x != self.x) == 1:
+            if self._can_blend:
+                blends[row] = x
+            elif np.count_nonzero(x != self.x) == 1:
                 self._values[len(self._probed) + row] = x[self._columns[len(self._probed) + row]]
+        costs = unblended(self.x, self.cost, self._columns, self._values, report.costs, blends)
         self._probed = np.concatenate([self._probed, costs])
         if len(self._probed) == len(self._values):
             with np.errstate(all="ignore"):  # a direction that is not finite is left out
@@ -152,6 +163,8 @@ class QuasiNewton(Arm):
         blocked = ((x <= self._low) & (gradient >= 0)) | ((x >= self._high) & (gradient <= 0)) | self._held
         self._pressed[probing] = ((self._pressed + 1) * blocked)[probing]
         self._resting[probing] = np.minimum(self._pressed[probing], _LONGEST_REST)
+        if self._first_slope is None:
+            self._first_slope = float(np.linalg.norm(gradient * ~blocked))
         if not ((gradient * ~blocked).any() and is_ordinary(self.cost)):
             self._fail()
             return
@@ -172,7 +185,7 @@ class QuasiNewton(Arm):
         offered = [0, 1, 2, 3] if self._differences.has_curvatures else [0, 1]
         offered = [kind for kind in offered if len(hessian) > _SHORT_MEMORY or kind % 2 == 0] if len(hessian) else []
         offered = offered[:1] if self._memory else offered
-        count = 4 if self.workers else max(2, dim // _VARIABLES_PER_LINE)
+        count = max(2, dim // max(_VARIABLES_PER_LINE, self.workers))
         chances = self._favour + self.rng.exponential(0.3, 4)
         curvatures = np.abs(self._differences.curvatures)
         scales = 1 / (curvatures + 0.03 * np.median(curvatures) + 1e-9 * curvatures.max())

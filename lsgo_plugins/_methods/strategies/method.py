@@ -7,6 +7,7 @@ import numpy as np
 from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._methods.strategies.strategy import Strategy, default_pop_size
 from lsgo_plugins._operators.blas import one_blas_thread
+from lsgo_plugins._operators.walls import Folding
 from lsgo_plugins._protocol.proposals import Proposal, batch_rows
 from lsgo_plugins._protocol.search import Report, Search, Spare, Task
 from lsgo_plugins._protocol.settings import Method, positive, real, whole
@@ -45,7 +46,8 @@ class Restarts(Search):
         if start is None:
             start = task.box.from_unit(task.rng.uniform(0.2, 0.8, task.box.dim))
         strategy = self.method._strategy(task.box.dim, int(self._pop_size))
-        self.run, self.runs = Run(strategy, start, task.box, task.rng, task.integer, _MARGIN), self.runs + 1
+        self.run = Run(strategy, start, task.box, task.rng, task.integer, Folding(task.box, _MARGIN))
+        self.runs += 1
         self._lowest, self._lowest_in = np.inf, 0
 
     def propose(self) -> Proposal:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsgo_plugins._methods.strategies.strategy import Strategy
-from lsgo_plugins._operators.folding import Folding
+from lsgo_plugins._operators.walls import Clipping, Folding
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.search import Report, Search, Spare
@@ -19,9 +19,15 @@ class Run(Search):
     """`costs` are those of the last generation, best first."""
 
     def __init__(
-        self, strategy: Strategy, start: Array, box: Box, rng: Rng, integer: Mask | None = None, margin: float = 0.0
+        self,
+        strategy: Strategy,
+        start: Array,
+        box: Box,
+        rng: Rng,
+        integer: Mask | None = None,
+        walls: Clipping | Folding | None = None,
     ) -> None:
-        self.strategy, self._box, self._rng, self._folding = strategy, box, rng, Folding(box, margin)
+        self.strategy, self._box, self._rng, self._walls = strategy, box, rng, walls or Folding(box)
         self._integer = integer if integer is not None and integer.any() else None
         self._stretch: Array | float = 1.0  # keeps the steps of integers from dying out
         self._widest = _WIDEST * float(((box.high - box.low) / box.width).max())
@@ -31,10 +37,10 @@ class Run(Search):
 
     @property
     def centre(self) -> Array:
-        return self._folding.points(self.mean.copy())
+        return self._walls.points(self.mean.copy())
 
     def move_to(self, x: Array) -> None:
-        self.mean = self._folding.genes(x)
+        self.mean = self._walls.genes(x)
 
     def is_spent(self, finest: float = 1e-16) -> bool:
         """Whether the samples, or their costs, no longer differ."""
@@ -59,7 +65,7 @@ class Run(Search):
             self._collect([(generation, y, float(report.costs[0]))])
             return
         if report.moved and self._drawn_in == self.generation:
-            self._y[list(report.moved)] = self._steps_to(np.array(list(report.moved.values()), order="F"))
+            self._y[list(report.moved)] = self._steps_to(np.array(list(report.moved.values())))
         if self._late is None:
             self._update(self._y, report.costs, report.costs)
         else:
@@ -68,11 +74,11 @@ class Run(Search):
     def _points(self, y: Array) -> Array:
         genes = y * (self.strategy.sigma * self._stretch)
         genes += self.mean
-        return self._folding.points(genes)
+        return self._walls.points(genes)
 
     def _steps_to(self, points: Array) -> Array:
         """Shortened to the length of a usual sample, as Hansen (2011) does with injected points."""
-        y = (self._folding.genes(points, self.mean) - self.mean) / max(self.strategy.sigma, 1e-100) / self._stretch
+        y = (self._walls.genes(points, self.mean) - self.mean) / max(self.strategy.sigma, 1e-100) / self._stretch
         lengths, dim = np.linalg.norm(self.strategy.whiten(y), axis=1), self._box.dim
         return y / np.maximum(lengths / (math.sqrt(dim) + 2 * dim / (dim + 2)), 1.0)[:, None]
 
@@ -93,6 +99,8 @@ class Run(Search):
 
     def _update(self, y: Array, scores: Array, costs: Array) -> None:
         strategy, sigma = self.strategy, self.strategy.sigma
+        if isinstance(self._walls, Clipping):
+            scores = self._walls.ranked(scores, self.mean + y * (sigma * self._stretch))
         if self._integer is not None:
             y = self._centred(y)
         self.mean = self.mean + sigma * self._stretch * strategy.update(y, scores)
@@ -107,5 +115,5 @@ class Run(Search):
         assert self._integer is not None
         reached = np.rint(self._points(y))
         changed = self._integer & (reached != np.rint(self.centre))
-        onto = (self._folding.genes(reached, self.mean) - self.mean) / (self.strategy.sigma * self._stretch)
+        onto = (self._walls.genes(reached, self.mean) - self.mean) / (self.strategy.sigma * self._stretch)
         return np.where(changed & (np.abs(onto) > np.abs(y)), np.clip(onto, y - np.abs(y) / 2, y + np.abs(y) / 2), y)

@@ -1,9 +1,34 @@
-"""Folding all of space into a box, so that a strategy may sample anywhere."""
+"""Two ways to map all of space into a box, so that a strategy may sample anywhere."""
 
 import numpy as np
 
 from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.types import Array
+
+_PULL = 0.3  # of a rank; a stronger pull keeps the mean off the bounds, and a weaker one loses it behind them
+
+
+class Clipping:
+    """Maps genes, which are in units of the box's region, to the nearest point. It finds optima on bounds quickly."""
+
+    def __init__(self, box: Box) -> None:
+        self._box, self._low, self._high = box, box.to_unit(box.low), box.to_unit(box.high)
+
+    def points(self, genes: Array) -> Array:
+        """`genes` is overwritten."""
+        return self._box.from_unit(np.clip(genes, self._low, self._high, out=genes))
+
+    def genes(self, x: Array, near: Array | None = None) -> Array:
+        return self._box.to_unit(x)
+
+    def ranked(self, costs: Array, genes: Array) -> Array:
+        """Behind a bound all genes give the same point, so those far outside are ranked a little lower."""
+        outside = np.abs(genes - np.clip(genes, self._low, self._high)).sum(axis=1)
+        return _ranks(costs) + _PULL * _ranks(outside) * (outside > 0)
+
+
+def _ranks(values: Array) -> Array:
+    return values.argsort(kind="stable").argsort()
 
 
 class Folding:

@@ -1,0 +1,32 @@
+"""Whether the search is stuck."""
+
+import bisect
+from typing import Any
+
+from lsgo_plugins._methods.auto.evidence import Evidence
+from lsgo_plugins._protocol.costs import is_ordinary
+
+_STALLED = 2e-3  # of the cost, gained in the last third of the time
+
+
+class Progress:
+    """Follows the best cost from turn to turn."""
+
+    def __init__(self) -> None:
+        self._times: list[int] = []
+        self._costs: list[float] = []
+
+    def facts(self, evidence: Evidence, cost: float) -> dict[str, Any]:
+        if is_ordinary(cost):
+            self._times.append(evidence.spent)
+            self._costs.append(cost)
+        is_crawling = evidence.descent_crawls and not evidence.is_generous
+        is_at_a_minimum = (evidence.descent_converged or is_crawling) and not evidence.is_rough
+        is_stuck = not (evidence.is_early or evidence.is_in_block) and (is_at_a_minimum or self._has_stalled(evidence))
+        return {"lowest_cost": cost, "is_stuck": is_stuck, "was_stuck": evidence.was_stuck or is_stuck}
+
+    def _has_stalled(self, evidence: Evidence) -> bool:
+        if not (costs := self._costs):
+            return True
+        earlier = costs[max(bisect.bisect(self._times, evidence.spent - evidence.searched // 3) - 1, 0)]
+        return earlier - costs[-1] <= _STALLED * min(abs(costs[-1]), costs[0] - costs[-1])

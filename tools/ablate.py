@@ -1,0 +1,78 @@
+"""Switch off each of Auto's rules in turn, and see what the scorecard loses. It takes about half an hour, and resumes.
+
+python tools/ablate.py COMMIT [NAME ...]
+"""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+SMALL = r"applied-f(?!1[4-8]$)"
+SHORT, LONG = f"short: {SMALL}", f"long: {SMALL}"
+MANY_BASINS = "long: applied-f(1|7|9|45|47)$"
+
+
+class Ablation(NamedTuple):
+    old: str  # a text of the core
+    new: str
+    only: str  # the cases that it can touch
+    where: str | None = None  # the rule that must have fired
+    repeat: int = 1
+
+
+def _without(rule: str, only: str, repeat: int = 1) -> Ablation:
+    return Ablation("if rule.holds(evidence)", f"if rule.name != {rule!r} and rule.holds(evidence)", only, rule, repeat)
+
+
+ABLATIONS = {
+    "promise": _without("promise", "CEC2010"),
+    "late tracing": _without("late tracing", "CEC2010", 2),
+    "check": _without("check", "applied, ", 2),
+    "constraints": _without("constraints", "constraints: applied-f3"),
+    "lattice": _without("lattice", "integers: applied-f34", 2),
+    "plateau": _without("plateau", SHORT),
+    "first steps": _without("first steps", SHORT),
+    "rough": _without("rough", SHORT),
+    "stuck": _without("stuck", LONG),
+    "rugged": Ablation("_RUGGED = 6", "_RUGGED = 1e99", SHORT, "rough"),
+    "striding mutations": Ablation(
+        "_SHORT_STRIDE = 0.02", "_SHORT_STRIDE = 9", "short|integers: applied-f37", "plateau"
+    ),
+    "crawl": Ablation("_CRAWL = 3e-5", "_CRAWL = 0", MANY_BASINS, repeat=2),
+    "hops": Ablation("if not evidence.was_stuck:", "if True:", MANY_BASINS, repeat=2),
+    "rough hops": Ablation("return 0.3 if evidence.is_rough", "return 0.0 if evidence.is_rough", LONG, "rough"),
+    "choosy kicks": Ablation("_CHOOSY_SHARE = 0.4", "_CHOOSY_SHARE = 0", MANY_BASINS, repeat=2),
+    "merits of kicks": Ablation("0.7 * self._merits[self._kick] + (1.5 if won else 0.1)", "1", MANY_BASINS, repeat=2),
+    "credibility": Ablation('if "mutations" in roles:', "if False:", SHORT),
+    "easy steps": Ablation("< 30 else 0.6", "< 30 else 0.25", SHORT),
+    "far ahead": Ablation("AHEAD = 0.96", "AHEAD = 0.85", SHORT),
+    "polishing": Ablation("POLISHING = 0.2", "POLISHING = 0.8", MANY_BASINS, repeat=2),
+    "bursts": Ablation("_BURST_MEMORY = 1.5", "_BURST_MEMORY = 1e-9", SHORT),
+    "luck": Ablation("/ 4 if lucky and", "/ 4 if False and", "ample"),
+    "fatigue": Ablation("_PATIENCE = 300", "_PATIENCE = 1e99", "ample"),
+    "regrets": Ablation("if arm.regret is not None and", "if False and", "ample|CEC2010: cec2010-f(5|10|11|15)"),
+    "late scan": Ablation("    _nearby = False\n", "    _nearby = True\n", "ample"),
+    "windows": Ablation("return pairs if len(segments) > 3 else []", "return []", "ample.*(chain|overlap)", repeat=2),
+    "next door": Ablation("if self._is_window[k]:", "if False:", "ample.*(chain|overlap)", repeat=2),
+    "resting variables": Ablation("_LONGEST_REST = 7", "_LONGEST_REST = 0", "short: applied-f(7|9|11|13|15)$"),
+    "long two-sided period": Ablation("= 12, 36", "= 12, 12", "short: applied-f(1|4|7|9|11|13|17)$"),
+    "augmented Lagrangian": Ablation("and report.readings.margins.size:", "and False:", "constraints: applied-f3"),
+}
+
+
+def change(commit: str, ablation: Ablation) -> str:
+    command = [sys.executable, str(Path(__file__).parent / "scorecard"), "--commit", commit, "--against", commit]
+    command += ["--edit", ablation.old, ablation.new, "--only", ablation.only, "--repeat", str(ablation.repeat)]
+    command += ["--where", ablation.where] if ablation.where else []
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True).stdout
+    if (total := re.search(r"^all +(\d+) +(.*?) +-$", printed, re.MULTILINE)) is None:
+        return "no runs"
+    most = re.findall(r"^[+-]\d\.\d\d  .*", printed, re.MULTILINE)[:1]
+    return f"{total[1]:>4} runs  {total[2]:20} {' '.join(''.join(most).split())}"
+
+
+if __name__ == "__main__":
+    for name in sys.argv[2:] or ABLATIONS:
+        print(f"{name:24}{change(sys.argv[1], ABLATIONS[name])}", flush=True)
