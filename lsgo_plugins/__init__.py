@@ -2,6 +2,7 @@
 
 from importlib.metadata import version as _version
 
+from lsgo_plugins._driver.evaluation import Evaluation
 from lsgo_plugins._driver.optimizer import Batch, Optimizer
 from lsgo_plugins._methods.auto.method import Auto
 from lsgo_plugins._methods.cooperative.cc_rdg3 import CCRDG3
@@ -67,6 +68,7 @@ __all__ = [
     "CoDE",
     "CooperativeCoevolution",
     "CrossClusterDE",
+    "Evaluation",
     "FallbackWarning",
     "GaDE",
     "Grouping",

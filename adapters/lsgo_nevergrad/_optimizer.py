@@ -1,5 +1,6 @@
 """The core's ask and tell behind nevergrad's."""
 
+import contextlib
 import math
 import uuid
 from typing import Any
@@ -8,9 +9,19 @@ import nevergrad as ng
 import numpy as np
 from nevergrad.optimization import base
 
-import lsgo_plugins
 from lsgo_nevergrad._parametrization import cheap_violation, read_parametrization
-from lsgo_plugins._hosting import Array, Dispenser, Facade, Method, check_size, read_real, to_costs, violation_of
+from lsgo_plugins._hosting import (
+    Array,
+    Dispenser,
+    Driver,
+    Facade,
+    Method,
+    check_size,
+    read_numbers,
+    read_real,
+    to_costs,
+    violation_of,
+)
 
 
 class Optimizer(Facade, base.Optimizer):
@@ -65,7 +76,7 @@ class Optimizer(Facade, base.Optimizer):
         if self._running is None:  # only now, since users seed the parametrization after building an optimizer
             seed = int(self._rng.randint(2**31)) if self._seed is None else self._seed
             variables = self._variables
-            core = lsgo_plugins.Optimizer(
+            core = Driver(
                 self.method,
                 variables.bounds,
                 max_evals=self.budget,
@@ -90,9 +101,9 @@ class Optimizer(Facade, base.Optimizer):
 
     def tell(self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None) -> None:
         """As nevergrad's, but a violation ranks the point behind all feasible ones, in place of a penalty."""
-        if np.size(loss) == 1 and np.asarray(loss).dtype.kind in "fiub":
-            loss = float(np.ravel(loss)[0])
-        margins = np.array([] if constraint_violation is None else constraint_violation, dtype=float).ravel()
+        with contextlib.suppress(ValueError):  # nevergrad has its own words for anything but one number
+            loss = read_numbers(loss, "loss").item()
+        margins = read_numbers([] if constraint_violation is None else constraint_violation, "The violations").ravel()
         self._told = loss, np.where(np.isnan(margins), np.inf, margins) if len(margins) else None
         try:
             super().tell(candidate, loss)

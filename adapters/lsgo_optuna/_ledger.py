@@ -19,12 +19,24 @@ class Ledger:
 
     def __init__(self, study: Study) -> None:
         self.storage, self.study_id = study._storage, study._study_id
-        self._sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
+        self.sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
         self.trials: list[FrozenTrial] = []
         self.finished: list[FrozenTrial] = []  # in the order in which they were seen to finish
         self.unfinished: list[FrozenTrial] = []
         self.settled = SettledSpace()
         self.best_with: dict[str, tuple[tuple[float, float], FrozenTrial]] = {}  # for each parameter
+
+    def is_of(self, study: Study) -> bool:
+        """A study that was deleted and made again may have the same id, but not the same first trial."""
+        if self.storage is not study._storage or self.study_id != study._study_id:
+            return False
+        if not self.trials or self.trials[0].datetime_start is None:
+            return True
+        try:
+            first = self.storage.get_trial(self.storage.get_trial_id_from_study_id_trial_number(self.study_id, 0))
+        except KeyError:
+            return False
+        return first.datetime_start == self.trials[0].datetime_start
 
     def refresh(self) -> None:
         seen, self.trials = len(self.trials), self.storage.get_all_trials(self.study_id, deepcopy=False)
@@ -40,7 +52,7 @@ class Ledger:
         """Violation and value. A pruned trial's last report is not comparable, so it is merely very bad."""
         if trial.state != TrialState.COMPLETE or trial.value is None:
             return (math.inf, math.inf) if trial.state == TrialState.PRUNED else (0.0, math.nan)
-        return violation_of(self.margins(trial)), self._sign * trial.value
+        return violation_of(self.margins(trial)), self.sign * trial.value
 
     def margins(self, trial: FrozenTrial) -> Array | None:
         named = getattr(trial, "constraints", {})

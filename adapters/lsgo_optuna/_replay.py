@@ -1,5 +1,6 @@
 """The core's run, rebuilt from a study's trials. Every process that does so reaches the same state."""
 
+import copy
 import json
 import math
 import zlib
@@ -7,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial
+from scipy.optimize import OptimizeResult
 
 from lsgo_optuna._claims import SPARE, Claim, Heard
 from lsgo_optuna._ledger import Ledger
 from lsgo_optuna._space import Scope, encoding_of
-from lsgo_plugins import Optimizer
-from lsgo_plugins._hosting import Array, Method, Replica, checksum, is_overdue, tell_one
+from lsgo_plugins._hosting import Array, Driver, Method, Replica, checksum, is_overdue, tell_one
 
 _CLAIM_ATTEMPTS = 6
 
@@ -27,7 +28,7 @@ class Replay:
         self._id, plan = zlib.crc32(stored.encode()), json.loads(stored)
         self.encoding = encoding = encoding_of(scope.space)
         retried = [encoding.nearest(self._trial(number).params) for number in plan.get("retry", [])]
-        self._optimizer = Optimizer(
+        self._optimizer = Driver(
             method,
             encoding.bounds,
             max_evals=plan["budget"],
@@ -87,6 +88,16 @@ class Replay:
             if numbers := sorted(self._unused.keys() - named - set(self._to_hear.numbers)):
                 self._ledger.store_heard(trial, Heard(self._busy, numbers))
 
+    def result(self) -> OptimizeResult:
+        """With the trials that the search has not heard of yet."""
+        self._catch_up(None)
+        twin = copy.deepcopy(self._optimizer)
+        for trial in self._unused.values():
+            if (x := self.encoding.encode(trial.params)) is not None:
+                violation, value = self._ledger.outcome(trial)
+                twin.add(x, value, violations=violation)
+        return twin.result()
+
     def _spare(self, trial: FrozenTrial) -> Array:
         others = (Claim.of(other) for other in (*self._ledger.unfinished, *self._unused.values()))
         taken = {claim.checksum for claim in others if claim} | {checksum(x) for x in self._open.values()}
@@ -96,8 +107,12 @@ class Replay:
                 break
         return x
 
-    def _running(self, besides: FrozenTrial) -> list[tuple[FrozenTrial, Claim]]:
-        claims = ((trial, Claim.of(trial)) for trial in self._ledger.unfinished if trial.number != besides.number)
+    def _running(self, besides: FrozenTrial | None) -> list[tuple[FrozenTrial, Claim]]:
+        claims = (
+            (trial, Claim.of(trial))
+            for trial in self._ledger.unfinished
+            if not besides or trial.number != besides.number
+        )
         return [(trial, claim) for trial, claim in claims if claim and claim.plan == self._id]
 
     def _read_results(self) -> None:
@@ -122,7 +137,7 @@ class Replay:
         if trial.number >= self._since and trial.number not in self._used and self.scope.covers(trial):
             self._unused[trial.number] = trial
 
-    def _catch_up(self, current: FrozenTrial) -> None:
+    def _catch_up(self, current: FrozenTrial | None) -> None:
         self._read_results()
         # While the wait for an id is being ended, a late result must not close its round: others may never count it.
         contested = {claim.ticket for _, claim in self._running(current) if claim.checksum is None}
@@ -161,7 +176,7 @@ class Replay:
             self._unused.pop(number, None)
             if (x := self.encoding.encode(trial.params)) is not None:
                 violation, value = self._ledger.outcome(trial)
-                self._replica.hear(x, value, violation, self._ledger.margins(trial), busy)
+                self._optimizer.hear_spare(x, value, violation, self._ledger.margins(trial), busy)
 
     def _choose(self, trial: FrozenTrial, attempt: int) -> Claim | None:
         running, finished = [claim for _, claim in self._running(trial)], len(self._ledger.finished)

@@ -15,6 +15,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
+from scipy.optimize import OptimizeResult
 
 from lsgo_optuna._ledger import Ledger
 from lsgo_optuna._replay import Diverged, Replay
@@ -81,6 +82,8 @@ class Sampler(Facade, BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> SearchSpace:
         with self._lock:
+            if self._ledger is not None and not self._ledger.is_of(study):
+                self._ledger = None
             return self._own_space(self._read(study))
 
     def _own_space(self, ledger: Ledger) -> SearchSpace:
@@ -126,6 +129,20 @@ class Sampler(Facade, BaseSampler):
                 self._read(study)
             if self._replay is not None:  # unless that was another study's
                 self._replay.finish(trial)
+
+    def result(self, study: Study) -> OptimizeResult:
+        """The result as `lsgo_plugins.Optimizer` gives it, with the point as `params`, and `fun` in the study's sense.
+
+        Under noise, `study.best_trial` is only the luckiest trial, and this is the point that `Auto` believes best.
+        """
+        with self._lock:
+            ledger = self._read(study)
+            if not (space := self._own_space(ledger)) or ledger.stored_plan() is None:
+                raise ValueError("This sampler has not searched the study yet. Use study.best_trial.")
+            replay = self._current_replay(ledger, Scope(space, {}), len(ledger.trials))
+            result = replay.result()
+        result.update(params=replay.encoding.decode(result.x), fun=ledger.sign * result.fun)
+        return result
 
     def _ledger_of(self, study: Study) -> Ledger:
         if len(study.directions) > 1:

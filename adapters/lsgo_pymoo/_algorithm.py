@@ -17,24 +17,24 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.display import Display
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from lsgo_plugins import Batch, Optimizer
+from lsgo_plugins import Batch
 from lsgo_plugins._hosting import (
     Array,
+    Driver,
     Facade,
     Indices,
     default_budget,
     generation_size,
-    is_grouping,
     read_values,
     to_costs,
 )
-from lsgo_pymoo._individuals import TICKET, Evaluated, margins_of, total_violations, unevaluated
+from lsgo_pymoo._individuals import TICKET, Evaluated, margins_of, total_violations, unevaluated, with_means
 from lsgo_pymoo._settings import Settings
 from lsgo_pymoo._termination import limit_of, update_limits_only
 from lsgo_pymoo._variables import read_variables
 
 _MOST_IDLE_TELLS = 2  # after these, the points that are still out count as lost
-_FINDINGS = ("history", "grouping", "searches", "diagnosis", "standard_error")
+_FINDINGS = ("history", "grouping", "searches", "diagnosis", "standard_error", "repeats")
 
 
 class Algorithm(Facade, PymooAlgorithm):
@@ -110,6 +110,7 @@ class Algorithm(Facade, PymooAlgorithm):
         self._variables = read_variables(problem)
         self._buffers = [np.empty((0, 0)), np.empty((0, 0))]
         self._best: Any = None
+        self._repeated: dict[bytes, Any] = {}  # by its point, an individual of each that may be the answer under noise
         self._best_cost, self._uncounted, self._idle_tells, self._n_asked = math.inf, 0, 0, 0
         self._begin(*self._initial_points())
 
@@ -119,7 +120,7 @@ class Algorithm(Facade, PymooAlgorithm):
         if is_open and not len(fresh) + len(known):
             raise ValueError("The problem's bounds are missing: give it finite xl and xu, or a start as sampling=.")
         starts = fresh if len(fresh) or not is_open else known[:1]
-        self._running: Optimizer | None = Optimizer(
+        self._running: Driver | None = Driver(
             self.method,
             self._variables.bounds,
             max_evals=budget or (generations and generations * self.pop_size),
@@ -130,7 +131,7 @@ class Algorithm(Facade, PymooAlgorithm):
         self._absorb(known)
 
     @property
-    def _optimizer(self) -> Optimizer:
+    def _optimizer(self) -> Driver:
         if self._running is None:  # an entry of the history, which goes on from its population
             self._n_asked = 0
             self._begin(self.pop, Population())
@@ -188,6 +189,7 @@ class Algorithm(Facade, PymooAlgorithm):
         self._buffers.reverse()
         values, margins = out["F"][:, 0], margins_of(out.get("G"), out.get("H"))
         altered = self._variables.encode(out["X"]) if "X" in out else None
+        self._note_repeat(evaluated)
         self._optimizer.tell(batch.ids, values, constraints=margins, x=altered)
         self._note_best(evaluated, values, total_violations(margins))
         if self._ends_generation(len(batch)):
@@ -212,6 +214,7 @@ class Algorithm(Facade, PymooAlgorithm):
         excess = np.zeros(len(x)) if violations is None else violations
         ids = self._ids_of(members, x)
         asked = ids >= 0
+        self._note_repeat(members[asked])
         self._optimizer.add(x[~asked], values[~asked], violations=excess[~asked])
         self._optimizer.tell(
             ids[asked], values[asked], constraints=None if margins is None else margins[asked], x=x[asked]
@@ -230,6 +233,11 @@ class Algorithm(Facade, PymooAlgorithm):
             for row in np.flatnonzero(ids < 0):
                 ids[row] = (waiting[x[row].tobytes()] or [-1]).pop()
         return ids
+
+    def _note_repeat(self, members: Any) -> None:
+        for row in range(len(members) if self._optimizer.is_repeating else 0):
+            if np.isfinite((member := members[row]).F).all():
+                self._repeated[self._variables.encode(Population([member]).get("X")).tobytes()] = member
 
     def _note_best(self, members: Any, values: Array, violations: Array | None) -> None:
         costs = to_costs(values, violations)
@@ -254,7 +262,7 @@ class Algorithm(Facade, PymooAlgorithm):
 
     def _post_advance(self) -> None:
         self._set_optimum()
-        if is_grouping(self._optimizer):
+        if self._optimizer.is_grouping:
             update_limits_only(self.termination, self)
         else:
             self.termination.update(self)
@@ -307,7 +315,9 @@ class Algorithm(Facade, PymooAlgorithm):
         result.success = own.success
         result.message = "The termination was met." if own.success and not self.has_next() else own.message
         result.data.update({key: own[key] for key in _FINDINGS if key in own})
-        if math.isfinite(own.get("standard_error", math.nan)):  # under noise, the best value told was mere luck
-            result.X, result.F = self._variables.decode(own.x[None])[0], np.array([own.fun])
-            result.opt = Population.new(X=[result.X], F=[result.F])
+        if own.get("repeats", 1) > 1:  # under noise, the best value told was mere luck
+            best = with_means(self._repeated[own.x.tobytes()], own.fun, own.constraints)
+            result.opt = Population([best]) if own.success or self.return_least_infeasible else None
+            for name in ("X", "F", "G", "H", "CV"):
+                setattr(result, name, None if result.opt is None else best.get(name))
         return result

@@ -28,6 +28,16 @@ def margins_of(inequalities: Array | None, equalities: Array | None) -> Array | 
     return np.where(np.isnan(margins), np.inf, margins)
 
 
+def with_means(individual: Individual, value: float, margins: Array | None) -> Individual:
+    """A copy that has these means in place of its own noisy values."""
+    twin = individual.copy()
+    twin.F = np.array([value])
+    if margins is not None:
+        twin.G, sides = margins[: np.size(individual.G)], margins[np.size(individual.G) :].reshape(2, -1)
+        twin.H, twin.CV = (sides[0] - sides[1]) / 2, total_violation(margins[None])
+    return twin
+
+
 def total_violations(margins: Array | None) -> Array | None:
     """pymoo's CV for all rows at once."""
     return None if margins is None else total_violation(margins)

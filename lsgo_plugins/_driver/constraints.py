@@ -12,6 +12,7 @@ from lsgo_plugins._driver.values import read_numbers
 from lsgo_plugins._protocol.types import Array
 
 EQUALITY_TOLERANCE = 1e-4  # as in pymoo and the CEC competitions
+_LINEAR_ROUND_OFF = 1e-9  # of the terms of a row, to which a projection is exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,17 @@ class Constraint:
                 f"{max(self.low.size, self.high.size)} limits. Give one limit for all values, or one for each."
             )
         low, high = (np.broadcast_to(end.ravel(), values.shape[1]) for end in (self.low, self.high))
-        slack = EQUALITY_TOLERANCE * (low == high)
+        slack = self._tolerance(x) * (low == high) if (low == high).any() else 0.0
         with np.errstate(invalid="ignore", over="ignore"):
             return np.hstack([(low - values - slack)[:, low > -np.inf], (values - high - slack)[:, high < np.inf]])
+
+    def _tolerance(self, x: Array) -> Array | float:
+        """Of an equality. A linear one must mean the same if its row is multiplied by a tiny or a huge factor."""
+        if self.function is not None:
+            return EQUALITY_TOLERANCE
+        sizes = abs(self.matrix)
+        scaled = EQUALITY_TOLERANCE * np.minimum(sizes.max(axis=1).toarray().ravel(), 1.0)
+        return np.maximum(scaled, _LINEAR_ROUND_OFF * (sizes @ np.abs(x).T).T)
 
     def violation(self, x: Array) -> Array:
         return total_violation(self.margins(x))

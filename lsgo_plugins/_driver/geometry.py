@@ -7,6 +7,8 @@ from scipy import sparse
 
 from lsgo_plugins._driver.constraints import Constraint
 from lsgo_plugins._driver.space import Space
+from lsgo_plugins._operators.lattice import Lattice
+from lsgo_plugins._operators.narrowing import narrowed
 from lsgo_plugins._operators.polytope import Polytope
 from lsgo_plugins._protocol.types import Array, Indices
 
@@ -26,7 +28,10 @@ class Geometry:
         low = np.concatenate([np.broadcast_to(rule.low.ravel(), rule.matrix.shape[0]) for rule in rules])
         high = np.concatenate([np.broadcast_to(rule.high.ravel(), rule.matrix.shape[0]) for rule in rules])
         fixed = matrix @ np.where(space.low == space.high, space.low, 0.0)
-        self.polytope = Polytope(matrix[:, space.free], low - fixed, high - fixed, space.box, bool(self._guarded))
+        rows = matrix[:, space.free], low - fixed, high - fixed
+        space.box = narrowed(space.box, *rows, space.whole_steps)
+        self.polytope = Polytope(*rows, space.box, bool(self._guarded))
+        self._lattice = None if space.whole_steps is None else Lattice(self.polytope, space.box, space.whole_steps)
 
     def enforce(self, points: Array, is_probe: bool) -> Indices:
         """Move the search's points in place, and return the rows that moved. Probes move only to keep feasible."""
@@ -34,9 +39,14 @@ class Geometry:
             outside = ~self.polytope.holds(points)
         else:
             outside = self._violation(self._guarded, self._space.decode(points.copy())) > 0
-        if len(rows := np.flatnonzero(outside)):
-            points[rows] = self.polytope.project(points[rows])
-        return rows
+        if outside.any():
+            points[outside] = self.polytope.project(points[outside])
+        if self._lattice is not None:  # rounding may break what held
+            broken = self._violation(self._guarded if is_probe else self._rules, self._space.decode(points.copy())) > 0
+            for row in np.flatnonzero(broken):
+                points[row] = self._lattice.nearest(points[row])
+            outside |= broken
+        return np.flatnonzero(outside)
 
     def violation(self, x: Array) -> Array:
         return self._violation(self._rules, x)

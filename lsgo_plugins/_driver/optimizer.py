@@ -1,6 +1,8 @@
 """The driver: everything about a run that is not search."""
 
 import sys
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from lsgo_plugins._driver.answer import Answer
 from lsgo_plugins._driver.constraints import read_constraints, total_violation
+from lsgo_plugins._driver.evaluation import Evaluation, common_count, read_results
 from lsgo_plugins._driver.geometry import Geometry, is_geometry
 from lsgo_plugins._driver.nearby import nearby
 from lsgo_plugins._driver.outcome import outcome
 from lsgo_plugins._driver.record import Record
 from lsgo_plugins._driver.round import Round, Told
 from lsgo_plugins._driver.space import Space
+from lsgo_plugins._driver.start import Start
 from lsgo_plugins._driver.values import read_margins, read_values
 from lsgo_plugins._protocol.catalog import read_method
 from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.proposals import Dense
-from lsgo_plugins._protocol.search import Readings, Report, Search, Spare, Task
+from lsgo_plugins._protocol.search import FallbackWarning, Readings, Report, Search, Spare, Task
 from lsgo_plugins._protocol.settings import Method, read_whole
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
@@ -115,8 +120,10 @@ class Optimizer:
         self._search: Search | None = None
         self._round: Round | None = None
         self._spares: dict[int, tuple[Round, Spare]] = {}  # by id; each is a round of one point
+        self._presumed: Start | None = None  # until an evaluation has shown whether its results still hold
+        self._to_repeat = np.empty((0, space.dim))
         if x0 is not None:
-            self._start_from(space.read_points(x0, "x0"))
+            self._begin_with(space.read_points(x0, "x0"))
 
     @property
     def nfev(self) -> int:
@@ -154,7 +161,7 @@ class Optimizer:
     def tell(
         self,
         ids: ArrayLike,
-        values: ArrayLike,
+        values: ArrayLike | Evaluation | Sequence[Evaluation],
         *,
         violations: ArrayLike | None = None,
         x: ArrayLike | None = None,
@@ -164,7 +171,7 @@ class Optimizer:
 
         Args:
             ids: From `ask`.
-            values: One per id. Give NaN for a point that failed: it ranks below every number.
+            values: A number or an `Evaluation` for each id. NaN marks a failed point, which ranks below every number.
             violations: By how much each point breaks the constraints; 0 or less is feasible.
                 Feasible points rank first, the others by least violation.
             x: The points really evaluated, if you changed any (by a repair, say).
@@ -172,76 +179,95 @@ class Optimizer:
                 which holds at 0 or below. `Auto` follows active constraints far better with these.
         """
         tickets = self._read_ids(ids)
-        numbers = read_values(values, len(tickets))
+        numbers, margins, outputs, counts = read_results(values, len(tickets))
         excess = None if violations is None else _read_violations(violations, len(tickets))
         points = None if x is None else self._space.read_points(x, "x", inside=False)
         if points is not None and len(points) != len(tickets):
             raise ValueError(f"x has {len(points)} points, but there are {len(tickets)} ids.")
-        margins = None if constraints is None or not len(tickets) else self._read_margins(constraints, len(tickets))
-        if margins is not None:
-            excess = total_violation(margins) + (0.0 if excess is None else excess)
-        told = Told(tickets, numbers, excess, margins, points)
-        for part in [told.rows(slice(k, k + 1)) for k in range(len(tickets))] if self._spares else [told]:
-            if len(part.ids):
-                self._receive(part)
+        if constraints is not None and len(tickets):
+            if margins is not None:
+                raise ValueError("The constraints are given twice. Give them in the Evaluation, or as constraints=.")
+            margins = self._read_margins(constraints, tickets)
+        elif counts is not None:
+            self._n_margins = common_count(tickets, numbers, counts, self._n_margins)
+        self._take(Told(tickets, numbers, excess, margins, points, None if outputs is None else np.array(outputs)))
 
-    def add(self, x: ArrayLike, values: ArrayLike, *, violations: ArrayLike | None = None) -> None:
+    def add(
+        self,
+        x: ArrayLike,
+        values: ArrayLike | Evaluation | Sequence[Evaluation],
+        *,
+        violations: ArrayLike | None = None,
+    ) -> None:
         """Report points that were never asked for. They cost no budget.
 
         Before the search has begun they start it, as a warm start; later they can improve the
         reported best, but leave the search alone unless it is asynchronous.
         """
         points = self._space.read_points(x, "x")
-        numbers = read_values(values, len(points))
+        numbers, margins, outputs, _ = read_results(values, len(points))
         excess = np.zeros(len(points)) if violations is None else _read_violations(violations, len(points))
-        if len(points):
-            if self._geometry is not None:
-                excess = excess + self._geometry.violation(points)
-            costs = to_costs(numbers, excess)
-            self._record.offer(costs, numbers, excess, lambda row: points[row].copy())
-            if self._search is None:
-                self._known.append((self._space.encode(points), costs))
-            elif self.asynchronous:
-                for x_known, value, cost in zip(self._space.encode(points), numbers, costs):
-                    unknown = np.full((1, self._n_margins or 0), np.nan)
-                    self._teach_spare(Spare(x_known), cost, Readings(np.array([value]), unknown))
+        margins = np.empty((len(points), 0)) if margins is None else margins
+        excess += total_violation(margins)
+        self._adopt(Start(points, numbers, excess, margins, outputs or [None] * len(points), points[:0]))
 
     def result(self) -> OptimizeResult:
         """The best point so far, in scipy's form.
 
         It has `x`, `fun`, `constr_violation`, `nfev`, `nit` (completed batches), `success`, `message`
-        and `history`, whose rows are (evaluations, best value so far). Methods that learn the
-        problem's structure add what they found. Under noise, `Auto` gives the point that it believes
-        best, and for `fun` a mean of fresh values with its `standard_error`.
+        and `history`, whose rows are (evaluations, best value so far). `constraints` and `outputs` are
+        those of `x`, or None. Methods that learn the problem's structure add what they found. Under noise,
+        `Auto` gives the point that it believes best. `fun` and `constraints` are then means over `repeats`
+        fresh evaluations, and `fun` has a `standard_error`.
         """
         progress = f"The budget of {self.max_evals} evaluations is spent." if self.done else "In progress."
         return outcome(self._record_so_far(), self._space, self._search, self._n_rounds, progress)
 
-    def _start_from(self, points: Array) -> None:
-        if not len(points):
+    def _begin_with(self, points: Array) -> None:
+        if len(points):
+            self._round = Round(Dense(self._space.encode(points)), self._n_issued, self._space, self._geometry)
+            self._round.altered = dict(enumerate(points))  # as given, whatever logarithms and constraints would do
+
+    def _adopt(self, known: Start) -> None:
+        if not len(known.x):
             return
-        self._round = Round(Dense(self._space.encode(points)), 0, self._space, self._geometry)
-        self._round.altered = dict(enumerate(points))  # as given, whatever logarithms and constraints would do
+        excess = known.violations + (0.0 if self._geometry is None else self._geometry.violation(known.x))
+        costs = to_costs(known.values, excess)
 
-    def _start_from_known(self, x: Array, values: Array, violations: Array | None) -> None:
-        """In place of evaluating x0."""
-        self._round = None
-        self.add(x, values, violations=violations)
+        def answer(row: int) -> Answer:
+            margins = known.margins[row].copy() if known.margins.size else None
+            return Answer(
+                known.x[row].copy(), float(known.values[row]), float(excess[row]), margins, known.outputs[row]
+            )
 
-    def _continue_from(self, elite: Array, history: Array) -> None:
-        """Begin afresh at the best points of an earlier run, whose evaluations count as spent."""
-        self._start_from_known(elite[:, :-2], elite[:, -2], elite[:, -1])
-        self._record.continue_history(history)
-        self._n_issued = self._record.nfev
+        self._record.offer(costs, answer)
+        if self._search is None:
+            self._known.append((self._space.encode(known.x), costs))
+        elif self.asynchronous:
+            unknown = np.full((1, self._n_margins or 0), np.nan)
+            for x, value, cost in zip(self._space.encode(known.x), known.values, costs):
+                self._teach_spare(Spare(x), cost, Readings(np.array([value]), unknown))
 
-    def _n_ready(self) -> int:
-        """How many points `ask` can give without a spare one."""
-        current = self._current_round()
-        return current.proposal.size - current.n_issued
-
-    def _has_run_away(self) -> bool:
-        record = self._record
-        return record.x is not None and record.violation == 0 and self._space.runaway(record.x) is not None
+    def _judge_start(self, start: Start, told: Told) -> None:
+        """If the results from before the run no longer hold, the search begins again without them."""
+        if not len(rows := np.flatnonzero(told.ids == 0 if start.is_on_trial else ~np.isnan(told.values))):
+            return
+        self._presumed = None
+        if start.agrees_with(told.values[rows[0]], np.empty(0) if told.margins is None else told.margins[rows[0]]):
+            if start.is_on_trial:
+                self._adopt(start)
+            return
+        self._to_repeat = start.worth_repeating()
+        if not start.is_on_trial:
+            self._record.forget_points()
+            self._search, self._known = None, []
+            self._spares = {key: (single, spare._replace(note=None)) for key, (single, spare) in self._spares.items()}
+        warnings.warn(
+            "The stored results of the starting points no longer hold: the constraints or the objective have changed, "
+            f"or are noisy. So {len(self._to_repeat) + start.is_on_trial} of those points are evaluated again.",
+            FallbackWarning,
+            stacklevel=3,
+        )
 
     def _record_so_far(self) -> Record:
         if self._round is None or not self._round.n_told:
@@ -261,17 +287,20 @@ class Optimizer:
             raise ValueError(f"The id {strange[0]} was never asked. Report points of your own with add().")
         return tickets
 
-    def _read_margins(self, constraints: ArrayLike, n: int) -> Array:
-        margins = read_margins(constraints, n)
+    def _read_margins(self, constraints: ArrayLike, ids: Indices) -> Array:
+        margins = read_margins(constraints, len(ids))
         if self._n_margins not in (None, margins.shape[1]):
             raise ValueError(
-                f"constraints has {margins.shape[1]} values for each point, but had {self._n_margins} before. "
+                f"constraints has {margins.shape[1]} values for evaluation {ids[0]}, but had {self._n_margins} before. "
                 "If their number varies, give their total as violations instead."
             )
         self._n_margins = margins.shape[1]
         return margins
 
     def _current_round(self) -> Round:
+        if self._round is None and len(self._to_repeat):
+            self._begin_with(self._to_repeat)
+            self._to_repeat = self._to_repeat[:0]
         if self._round is None:
             with np.errstate(under="ignore"):
                 self._search = self._search or self._start_search()
@@ -302,7 +331,17 @@ class Optimizer:
     def _draw_spare(self, rng: Rng) -> Spare:
         with np.errstate(under="ignore"):
             spare = self._search.spare(rng) if self._search else None
-        return spare or Spare(nearby(self._space, self._record_so_far().x, rng))
+        return spare or Spare(nearby(self._space, best.x if (best := self._record_so_far().best) else None, rng))
+
+    def _take(self, told: Told) -> None:
+        if told.margins is not None:
+            others = 0.0 if told.violations is None else told.violations
+            told = told._replace(violations=total_violation(told.margins) + others)
+        if self._presumed is not None:
+            self._judge_start(self._presumed, told)
+        for part in [told.rows(slice(k, k + 1)) for k in range(len(told.ids))] if self._spares else [told]:
+            if len(part.ids):
+                self._receive(part)
 
     def _receive(self, told: Told) -> None:
         if (entry := self._spares.pop(int(told.ids[0]), None)) is not None:

@@ -1,11 +1,11 @@
 """The result of a run, and what it says about itself."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from lsgo_plugins._driver.answer import Answer, believed_best
 from lsgo_plugins._driver.record import Record
 from lsgo_plugins._driver.space import Space
 from lsgo_plugins._protocol.search import Search
@@ -13,21 +13,28 @@ from lsgo_plugins._protocol.search import Search
 
 def outcome(record: Record, space: Space, search: Search | None, nit: int, progress: str) -> OptimizeResult:
     """`progress` is the message if nothing is wrong."""
-    trouble, findings = _trouble(record, space), search.findings() if search else {}
+    findings, answer = search.findings() if search else {}, record.best
+    if answer is None:
+        answer, trouble = Answer(np.full(space.dim, np.nan), math.nan, 0.0), "No point has been evaluated yet."
+    else:
+        answer = believed_best(record.measured, answer) if findings.get("noisy") else answer
+        trouble = _trouble(answer, space) or ""
     result = OptimizeResult(
-        x=np.full(space.dim, np.nan) if record.x is None else record.x.copy(),
-        fun=record.value,
-        constr_violation=record.violation,
+        x=answer.x.copy(),
+        fun=answer.value,
+        constr_violation=answer.violation,
         nfev=record.nfev,
         nit=nit,
-        success=trouble is None,
+        success=not trouble,
         message=trouble or progress,
         history=record.history(),
+        constraints=None if answer.margins is None else answer.margins.copy(),
+        outputs=dict(answer.outputs) if answer.outputs else None,
         **findings,
     )
-    if search is not None and findings.get("noisy") and trouble is None:
-        result.update(_under_noise(search, space))
-        result.message = f"{progress} {caution(result)}"
+    if findings.get("noisy"):
+        result.update(standard_error=answer.standard_error, repeats=answer.n)
+        result.message = f"{result.message} {caution(result)}"
     return result
 
 
@@ -36,28 +43,21 @@ def caution(result: OptimizeResult) -> str:
     if "standard_error" not in result:
         return ""
     if math.isnan(result.standard_error):
-        return "The objective is noisy, and fun is only the luckiest value so far."
-    error = result.standard_error
-    return f"The objective is noisy: fun is a mean of fresh values at x, with a standard error of {error:.2g}."
+        return "The problem is noisy, and fun is only the luckiest value so far."
+    source = "a mean of fresh values at x" if result.repeats > 1 else "one value, the lowest by more than luck"
+    return f"The problem is noisy: fun is {source}, with a standard error of {result.standard_error:.2g}."
 
 
-def _under_noise(search: Search, space: Space) -> dict[str, Any]:
-    if (estimate := search.estimate()) is None:
-        return {"standard_error": math.nan}
-    x = space.decode(estimate.x[None].copy())[0]
-    return {"x": x, "fun": estimate.value, "standard_error": estimate.standard_error}
-
-
-def _trouble(record: Record, space: Space) -> str | None:
-    if record.x is None:
-        return "No point has been evaluated yet."
-    if math.isnan(record.value) or (record.value == math.inf and record.violation == 0):
+def _trouble(answer: Answer, space: Space) -> str | None:
+    if math.isnan(answer.value) or (answer.value == math.inf and answer.violation == 0):
         return "No valid value was found: the objective gave only NaN or inf."
-    if record.violation > 0:
-        return f"No feasible point was found; the least violation is {record.violation:g}."
-    if (i := space.runaway(record.x)) is not None:
+    if answer.violation > 0:
+        return f"No feasible point was found; the least violation is {answer.violation:g}."
+    if answer.is_in_doubt:
+        return "No point was found that is feasible beyond the noise in its constraints. A larger budget may find one."
+    if (i := space.runaway(answer.x)) is not None:
         return (
-            f"The objective seems to fall without limit: variable {i} has run off to {record.x[i]:.3g}. "
+            f"The objective seems to fall without limit: variable {i} has run off to {answer.x[i]:.3g}. "
             "Check the objective's sign, or give that variable a bound."
         )
     return None

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lsgo_plugins._driver.answer import Answer
 from lsgo_plugins._protocol.types import Array
 
 _HISTORY_SPACING = 1.02  # each row is this much later than the last: 600 rows for 3e6 evaluations
@@ -16,31 +17,37 @@ class Elite:
     """The best few points, from which a search can start again."""
 
     def __init__(self, size: int) -> None:
-        self._size = size
+        self.size = size
         self._costs: list[float] = []
         self.rows: list[Array] = []  # each a point followed by its value and its violation, best first
 
-    def offer(self, costs: Array, values: Array, violations: Array, point: Callable[[int], Array]) -> None:
-        for row in costs.argsort(kind="stable")[: self._size].tolist():
-            if (place := bisect.bisect(self._costs, costs[row])) == self._size:
+    def offer(self, costs: Array, answer: Callable[[int], Answer]) -> None:
+        for row in costs.argsort(kind="stable")[: self.size].tolist():
+            if (place := bisect.bisect(self._costs, costs[row])) == self.size:
                 break
             self._costs.insert(place, costs[row])
-            self.rows.insert(place, np.append(point(row), (values[row], violations[row])))
-            del self._costs[self._size :], self.rows[self._size :]
+            x, value, violation, *_ = answer(row)
+            self.rows.insert(place, np.append(x, (value, violation)))
+            del self._costs[self.size :], self.rows[self.size :]
 
 
 class Record:
     def __init__(self) -> None:
         self.nfev = 0
-        self.x: Array | None = None
-        self.cost, self.value, self.violation = math.inf, math.nan, 0.0
+        self.best: Answer | None = None  # the point with the lowest cost
+        self.cost = math.inf
+        self.measured: list[Answer] = []  # the points that were evaluated again on purpose
         self._history: list[tuple[float, float]] = []
         self._next_row = 1
         self.elite: Elite | None = None
 
+    @property
+    def value(self) -> float:
+        return math.nan if self.best is None else self.best.value
+
     def copy(self) -> "Record":
         twin = copy.copy(self)
-        twin._history, twin.elite = self._history.copy(), None
+        twin._history, twin.measured, twin.elite = self._history.copy(), self.measured.copy(), None
         return twin
 
     def count(self, costs: Array, values: Array) -> None:
@@ -51,14 +58,15 @@ class Record:
             self._next_row = math.ceil(self._next_row * _HISTORY_SPACING)
         self.nfev += len(costs)
 
-    def offer(self, costs: Array, values: Array, violations: Array, point: Callable[[int], Array]) -> None:
+    def offer(self, costs: Array, answer: Callable[[int], Answer]) -> None:
         """Keep the best of these points if it beats the record. Of equals, the earliest stays."""
-        best = int(costs.argmin())
-        if costs[best] < self.cost:
-            self.cost, self.value = float(costs[best]), float(values[best])
-            self.violation, self.x = float(violations[best]), point(best)
+        if costs[row := int(costs.argmin())] < self.cost:
+            self.cost, self.best = float(costs[row]), answer(row)
         if self.elite is not None:
-            self.elite.offer(costs, values, violations, point)
+            self.elite.offer(costs, answer)
+
+    def forget_points(self) -> None:
+        self.best, self.cost, self.elite = None, math.inf, self.elite and Elite(self.elite.size)
 
     def history(self) -> Array:
         rows = [row for row in self._history if row[0] < self.nfev]

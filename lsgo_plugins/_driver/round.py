@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsgo_plugins._driver.answer import Answer, averaged
+from lsgo_plugins._driver.evaluation import Outputs
 from lsgo_plugins._driver.geometry import Geometry
 from lsgo_plugins._driver.record import Record
 from lsgo_plugins._driver.space import Space
@@ -11,6 +13,8 @@ from lsgo_plugins._protocol.costs import to_costs
 from lsgo_plugins._protocol.proposals import Proposal
 from lsgo_plugins._protocol.search import Readings
 from lsgo_plugins._protocol.types import Array, Indices
+
+_FARTHEST = -1e50  # a margin to a limit that stands for "none" must not overflow when it is squared
 
 
 class Told(NamedTuple):
@@ -21,6 +25,7 @@ class Told(NamedTuple):
     violations: Array | None
     margins: Array | None
     x: Array | None
+    outputs: Array | None  # of objects
 
     def rows(self, chosen: Indices | slice) -> "Told":
         return Told(*(None if part is None else part[chosen] for part in self))  # type: ignore[arg-type]
@@ -37,6 +42,7 @@ class Round:
         self._linear_violations: Array | None = None if geometry is None else np.zeros(proposal.size)
         self._margins: Array | None = None
         self.altered: dict[int, Array] = {}  # the user's points, where they are not the proposal's
+        self._outputs: dict[int, Outputs | None] = {}
         self._constrained = geometry is not None
 
     @property
@@ -82,6 +88,8 @@ class Round:
             if self._margins is None:
                 self._margins = np.full((self.proposal.size, told.margins.shape[1]), np.nan)
             self._margins[rows] = told.margins
+        if told.outputs is not None:
+            self._outputs.update(zip(rows.tolist(), told.outputs))
         for row, evaluated in zip(rows.tolist(), () if told.x is None else told.x):
             if not np.array_equal(evaluated, self.point(row)):
                 self.altered[row] = evaluated
@@ -102,18 +110,28 @@ class Round:
     def readings(self, n_margins: int) -> Readings:
         if self._margins is None:
             return Readings(self.values, np.full((self.proposal.size, n_margins), np.nan))
-        return Readings(self.values, self._margins)
+        return Readings(self.values, np.maximum(self._margins, _FARTHEST))
 
     def moved(self) -> dict[int, Array]:
         """The altered points, in the search's box."""
         rows = sorted(self.altered)
         return dict(zip(rows, self._space.encode(np.array([self.altered[row] for row in rows])))) if rows else {}
 
+    def answer(self, row: int) -> Answer:
+        margins = None if self._margins is None else self._margins[row].copy()
+        value, violation = float(self.values[row]), float(self.violations[row])
+        return Answer(self.point(row), value, violation, margins, self._outputs.get(row))
+
     def enter(self, record: Record, costs: Array) -> None:
         """Add the told rows to `record`, in the order of their ids."""
         if self.complete:
             record.count(costs, self.values)
-            record.offer(costs, self.values, self.violations, self.point)
+            record.offer(costs, self.answer)
         elif self.n_told:
             record.count(costs[self.told], self.values[self.told])
-            record.offer(np.where(self.told, costs, np.inf), self.values, self.violations, self.point)
+            record.offer(np.where(self.told, costs, np.inf), self.answer)
+        if self.proposal.is_repeat and len(rows := np.flatnonzero(self.told & np.isfinite(self.values))):
+            x, margins = self.point(last := int(rows[-1])), None if self._margins is None else self._margins[rows]
+            record.measured.append(
+                averaged(x, self.values[rows], self.violations[rows], margins, self._outputs.get(last))
+            )

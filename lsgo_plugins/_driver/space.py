@@ -10,6 +10,7 @@ from lsgo_plugins._protocol.box import Box
 from lsgo_plugins._protocol.types import Array, Mask
 
 _LARGEST_BOUND = 1e150  # squared distances must not overflow
+_STANDS_FOR_NONE = 1e19  # as in solvers that take 1e20 or 1e30 for a missing bound
 _STEPS_AROUND = 2  # the first points lie within this many steps of the start
 _HORIZON = 1e17  # steps from the start, at which a missing bound is put
 _RUNAWAY = 1e13  # widths of the first region
@@ -55,7 +56,9 @@ class Space:
     def _make_box(self, starts: Array, step: ArrayLike | None) -> Box:
         margin = 0.5 * self.integer  # so that the outermost integers have as much room as the others
         low, high = self._scaled(self.low - margin), self._scaled(self.high + margin)
-        is_open = np.isinf(low) | np.isinf(high)
+        is_vast = high - low > _STANDS_FOR_NONE
+        far_low, far_high = (np.isinf(end) | (is_vast & (np.abs(end) >= _STANDS_FOR_NONE)) for end in (low, high))
+        is_open = far_low | far_high
         if step is None and not is_open.any():
             return Box(low[self.free], high[self.free])
         if len(starts):
@@ -67,8 +70,8 @@ class Space:
         centre = self._scaled(start)
         steps = np.maximum(self._scaled(start + steps) - centre, 1e3 * np.spacing(np.abs(centre)))
         limit = np.where(self.log, math.log(_LARGEST_BOUND), _LARGEST_BOUND)
-        low = np.where(np.isinf(low), np.maximum(centre - _HORIZON * steps, -limit), low)
-        high = np.where(np.isinf(high), np.minimum(centre + _HORIZON * steps, limit), high)
+        low = np.where(far_low, np.maximum(centre - _HORIZON * steps, np.maximum(low, -limit)), low)
+        high = np.where(far_high, np.minimum(centre + _HORIZON * steps, np.minimum(high, limit)), high)
         reach = np.where(is_open | (step is not None), _STEPS_AROUND * steps, np.inf)
         region = Box(np.maximum(centre - reach, low)[self.free], np.minimum(centre + reach, high)[self.free])
         return Box(low[self.free], high[self.free], region)

@@ -13,18 +13,27 @@ def read_numbers(given: Any, name: str) -> Array:
     if isinstance(given, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(given), np.nan, read_numbers(given.data, name))
     try:
-        if isinstance(given, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in given):
+        if isinstance(given, list | tuple) and any(map(_needs_care, given)):
             return np.array([read_numbers(item, name) for item in given])
-        numbers = np.array(given.detach() if hasattr(given, "detach") else given)  # a tensor that tracks gradients
+        numbers = np.array(given.tolist() if _is_foreign(given) else given)
         if numbers.dtype.kind == "O":
             return np.array([_read_number(item) for item in numbers.flat]).reshape(numbers.shape)
-        if numbers.dtype.kind in "fiub":
+        if numbers.dtype.kind in "fiub" or "float" in numbers.dtype.name:  # such as bfloat16
             return numbers.astype(float, copy=False)
     except (ValueError, TypeError, RuntimeError):
         pass
     raise ValueError(
         f"{name} must be real numbers (NaN for a failed point), not the {type(given).__name__} {given!r:.80}."
     )
+
+
+def _is_foreign(given: Any) -> bool:
+    """Such as a tensor, which gives a list whatever its type, its device or its gradients."""
+    return not isinstance(given, np.ndarray | np.generic) and hasattr(given, "tolist")
+
+
+def _needs_care(item: Any) -> bool:
+    return not isinstance(item, float) and (isinstance(item, np.ma.MaskedArray | list | tuple) or _is_foreign(item))
 
 
 def _read_number(item: Any) -> float:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 
-from lsgo_plugins._driver.optimizer import Optimizer
 from lsgo_plugins._hosting.encoding import Category, Number
 from lsgo_plugins._protocol.settings import Method
 
@@ -31,10 +30,6 @@ def ranges_of(method: Method) -> dict[str, Number | Category]:
         elif field.name == "pop_size":
             ranges[field.name] = Number(max(method._pop_size() // 4, 16), max(2 * method._pop_size(), 32), integer=True)
     return ranges
-
-
-def is_grouping(optimizer: Optimizer) -> bool:
-    return optimizer._search is not None and optimizer._search.is_grouping()
 
 
 def revision_of(method: Method) -> int:

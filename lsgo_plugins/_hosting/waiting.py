@@ -3,8 +3,8 @@
 import math
 
 from lsgo_plugins._driver.constraints import violation_of
+from lsgo_plugins._driver.driver import Driver
 from lsgo_plugins._driver.nearby import nearby
-from lsgo_plugins._driver.optimizer import Optimizer
 from lsgo_plugins._driver.space import Space
 from lsgo_plugins._protocol.types import Array, Rng
 
@@ -27,7 +27,7 @@ class Dispenser:
     The search stops waiting for an overdue point, but still hears its value if that comes.
     """
 
-    def __init__(self, optimizer: Optimizer, workers: int) -> None:
+    def __init__(self, optimizer: Driver, workers: int) -> None:
         self.optimizer, self._workers = optimizer, workers
         optimizer.max_evals = None  # it has been planned for; the host decides when to stop
         self._open: dict[int, int] = {}  # for each id, how many points had come back when it went out
@@ -53,10 +53,10 @@ class Dispenser:
 
 
 def tell_one(
-    optimizer: Optimizer, ticket: int, value: float, violation: float, margins: Array | None, x: Array | None = None
+    optimizer: Driver, ticket: int, value: float, violation: float, margins: Array | None, x: Array | None = None
 ) -> None:
     """If the number of constraints has changed, only their total counts."""
-    if margins is not None and optimizer._n_margins not in (None, len(margins)):
+    if margins is not None and optimizer.n_margins not in (None, len(margins)):
         violation, margins = violation + violation_of(margins), None
     rows = None if margins is None else margins[None]
     optimizer.tell(ticket, value, violations=violation or None, x=x, constraints=rows)

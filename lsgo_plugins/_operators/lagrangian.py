@@ -12,18 +12,18 @@ _SMOOTHING = 0.2
 
 class Lagrangian:
     def __init__(self) -> None:
-        self._multipliers: Array | None = None
+        self.multipliers: Array | None = None
         self._penalties = np.empty(0)
 
     def costs(self, readings: Readings) -> Array:
         values, margins = readings
-        if self._multipliers is None:
+        if self.multipliers is None:
             self.adapt(readings)
-        if self._multipliers is None:
+        if self.multipliers is None:
             return to_costs(values, np.maximum(margins, 0).sum(axis=1))
         with np.errstate(all="ignore"):
-            felt = np.maximum(margins, -self._multipliers / self._penalties)
-            merits = values + felt @ self._multipliers + felt**2 @ self._penalties / 2
+            felt = np.maximum(margins, -self.multipliers / self._penalties)
+            merits = values + felt @ self.multipliers + felt**2 @ self._penalties / 2
             return to_costs(merits, np.where(np.isinf(values), np.maximum(margins, 0).sum(axis=1), 0.0))
 
     def adapt(self, readings: Readings) -> None:
@@ -32,11 +32,11 @@ class Lagrangian:
         if np.count_nonzero(usable) < 4:
             return
         values, margins = readings.rows(usable)
-        multipliers = np.zeros(margins.shape[1]) if self._multipliers is None else self._multipliers
+        multipliers = np.zeros(margins.shape[1]) if self.multipliers is None else self.multipliers
         n_active = max(int((margins > 0).any(axis=0).sum()), 1)
         spread = max(float(np.std(values + margins @ multipliers)), 1e-100)
         penalties = np.clip(spread / np.maximum(margins.var(axis=0), 1e-100) / np.sqrt(n_active), 1e-100, 1e100)
-        if self._multipliers is not None:
+        if self.multipliers is not None:
             penalties = self._penalties ** (1 - _SMOOTHING) * penalties**_SMOOTHING
         pull = np.clip(margins.mean(axis=0), -3 * margins.std(axis=0), 3 * margins.std(axis=0))
-        self._multipliers, self._penalties = np.maximum(multipliers + _MULTIPLIER_RATE * penalties * pull, 0), penalties
+        self.multipliers, self._penalties = np.maximum(multipliers + _MULTIPLIER_RATE * penalties * pull, 0), penalties

@@ -4,6 +4,8 @@ import numpy as np
 
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
+OPEN = 1e15  # widths of the first region; a bound beyond this stands for none
+
 
 class Box:
     """Finite bounds with low < high, and within them the region in which to look first.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsgo_plugins._protocol import search, settings
+from lsgo_plugins._protocol.box import OPEN
 from lsgo_plugins._protocol.proposals import Dense, Proposal
 from lsgo_plugins._protocol.types import Array, Rng
 
@@ -25,6 +26,11 @@ class Task:
         budget: About how many evaluations to plan for, or None. The run may end sooner or go on longer.
         known_x: Rows of points that are already evaluated, such as the user's `x0`, best first.
         known_costs: Their costs.
+        first_low: The lower end of the region in which to look first. It is `low`, unless the user gave a `step`.
+        first_high: The upper end of that region.
+
+    Where the user left a bound out, `low` or `high` lies a few steps from the start. Whenever the best point comes
+    close to such a bound, the method is started again from that point, with much wider ones.
     """
 
     low: Array
@@ -33,6 +39,8 @@ class Task:
     budget: int | None
     known_x: Array
     known_costs: Array
+    first_low: Array = dataclasses.field(default_factory=lambda: np.empty(0))
+    first_high: Array = dataclasses.field(default_factory=lambda: np.empty(0))
 
     @property
     def dim(self) -> int:
@@ -81,15 +89,16 @@ class Method(settings.Method):
         raise NotImplementedError(f"{type(self).__name__} needs a method start(task) that returns its Search.")
 
     def _start(self, task: search.Task) -> search.Search:
-        low, high = task.box.region.low.copy(), task.box.region.high.copy()
-        own = Task(low, high, task.rng, task.budget, task.box.region.clip(task.known_x), task.known_costs.copy())
-        return _Checked(self.start(own), type(self).__name__, low.copy(), high.copy())
+        return _Checked(self, task)
 
     def _numbers_held(self, dim: int) -> int:
         return 0
 
     def _pop_size(self) -> int:
         return getattr(self, "pop_size", None) or super()._pop_size()
+
+
+_NEAR_AN_END, _WIDENING = 0.02, 4  # in widths of a range without bounds
 
 
 class BadProposal(ValueError):
@@ -99,10 +108,21 @@ class BadProposal(ValueError):
 class _Checked(search.Search):
     """Checks what a user's search proposes, and shares no array with it."""
 
-    def __init__(self, inner: Search, name: str, low: Array, high: Array) -> None:
+    def __init__(self, method: Method, task: search.Task) -> None:
+        self._method, self._name, self._task, self._spent = method, type(method).__name__, task, 0
+        box, self._lowest = task.box, task.known_costs.min(initial=np.inf)
+        self._low = np.where(box.to_unit(box.low) < -OPEN, box.region.low, box.low)
+        self._high = np.where(box.to_unit(box.high) > OPEN, box.region.high, box.high)
+        self._begin(task.known_x, task.known_costs, box.region.low, box.region.high)
+
+    def _begin(self, known_x: Array, known_costs: Array, *first: Array) -> None:
+        self._low = np.minimum(self._low, known_x.min(axis=0, initial=np.inf))
+        self._high = np.maximum(self._high, known_x.max(axis=0, initial=-np.inf))
+        low, high, *others = (part.copy() for part in (self._low, self._high, known_x, known_costs, *first))
+        budget = self._task.budget and max(self._task.budget - self._spent, 1)
+        self._inner = inner = self._method.start(Task(low, high, self._task.rng, budget, *others))
         if not all(callable(getattr(inner, step, None)) for step in ("propose", "learn")):
-            raise TypeError(f"{name}.start must return a Search, with propose and learn, not {inner!r:.80}.")
-        self._inner, self._name, self._low, self._high = inner, name, low, high
+            raise TypeError(f"{self._name}.start must return a Search, with propose and learn, not {inner!r:.80}.")
 
     def propose(self) -> Proposal:
         proposed, dim = self._inner.propose(), len(self._low)
@@ -124,5 +144,17 @@ class _Checked(search.Search):
         return Dense(x)
 
     def hear(self, report: search.Report) -> None:
-        if not report.is_spare:
-            self._inner.learn(report.evaluated.take(0, len(report.costs)), report.costs.copy())
+        self._spent += len(report.costs)
+        if report.is_spare:
+            return
+        self._inner.learn(report.evaluated.take(0, len(report.costs)), report.costs.copy())
+        if self._task.box.is_roomy and report.costs[best := int(report.costs.argmin())] < self._lowest:
+            self._lowest = report.costs[best]
+            self._widen_around(report.evaluated.point(best))
+
+    def _widen_around(self, x: Array) -> None:
+        box, low, high, width = self._task.box, self._low, self._high, self._high - self._low
+        self._low = np.where(x - low < _NEAR_AN_END * width, np.maximum(low - _WIDENING * width, box.low), low)
+        self._high = np.where(high - x < _NEAR_AN_END * width, np.minimum(high + _WIDENING * width, box.high), high)
+        if (self._low < low).any() or (self._high > high).any():
+            self._begin(x[None], np.array([self._lowest]), self._low, self._high)

@@ -21,6 +21,8 @@ def batch_rows(dim: int) -> int:
 class Proposal(ABC):
     size: int
     is_probe = False  # its points mean something only as they are, so no linear constraint may move them
+    has_repeats = False  # on purpose, so that no row may be answered from memory
+    is_repeat = False  # its rows are one point, whose mean value may become the answer under noise
 
     @abstractmethod
     def take(self, start: int, stop: int) -> Array:
@@ -50,6 +52,13 @@ class Dense(Proposal):
 
     def pick(self, rows: Indices | Mask) -> Array:
         return self.x[rows]
+
+
+class Repeats(Dense):
+    has_repeats = is_repeat = True
+
+    def __init__(self, point: Array, count: int, is_probe: bool = False) -> None:
+        super().__init__(point[None].repeat(count, axis=0), is_probe)
 
 
 class Patched(Proposal):

@@ -61,14 +61,6 @@ class Readings(NamedTuple):
         return Readings(*map(np.concatenate, zip(*parts)))
 
 
-class Estimate(NamedTuple):
-    """Under noise, the point that a search believes best, and the mean of values that played no part in that choice."""
-
-    x: Array
-    value: float
-    standard_error: float
-
-
 class Report(NamedTuple):
     """What came of a whole proposal, or of one spare point: all that a search ever hears."""
 
@@ -108,9 +100,6 @@ class Search(ABC):
     @abstractmethod
     def hear(self, report: Report) -> None:
         """Take in the results of the last proposal, or those of a spare point."""
-
-    def estimate(self) -> Estimate | None:
-        return None
 
     def spare(self, rng: Rng) -> Spare | None:
         """In an asynchronous run, a point for a free worker while the last proposal is still out.

@@ -7,20 +7,24 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lsgo_plugins._driver.constraints import total_violation
-from lsgo_plugins._driver.optimizer import Batch, Optimizer
+from lsgo_plugins._driver.driver import Driver
+from lsgo_plugins._driver.evaluation import common_count
+from lsgo_plugins._driver.optimizer import Batch
 from lsgo_plugins._protocol.search import FallbackWarning
 from lsgo_plugins._protocol.types import Array, Indices
 from lsgo_plugins._running.checkpoint import Checkpoint
 from lsgo_plugins._running.journal import Journal
+from lsgo_plugins._running.log import Entry
 from lsgo_plugins._running.objective import FAILURES, Outcome
-from lsgo_plugins._running.replay import Entry, tell_entries
+from lsgo_plugins._running.replay import tell_entries
 
 
 class Books:
-    def __init__(self, optimizer: Optimizer, checkpoint: Checkpoint | None, journal: Journal | None) -> None:
+    def __init__(self, optimizer: Driver, checkpoint: Checkpoint | None, journal: Journal | None) -> None:
         self._optimizer, self._checkpoint, self._journal = optimizer, checkpoint, journal
         self._untold: list[Entry] = []
-        self._n_margins = optimizer._n_margins
+        self._n_margins = optimizer.n_margins
+        self._n_own: int | None = None  # how many constraints the objective itself gives
         self._failures = dict.fromkeys(FAILURES, 0) | (checkpoint.failures if checkpoint else {})
         self.failures_in_a_row, self.last_failure, self.has_succeeded = 0, "", False
         self._has_warned = False
@@ -37,12 +41,29 @@ class Books:
             self.failures_in_a_row, self.last_failure = self.failures_in_a_row + len(ids), outcome.failure
         else:
             self.failures_in_a_row, self.has_succeeded = 0, True
-        entry = Entry(ids, outcome.values, self._evened(outcome.margins), self._optimizer._n_issued, outcome.failure)
-        self._untold.append(entry)
+        own, n_asked = outcome.own, self._optimizer.n_issued
+        margins = outcome.margins if own is None else _joined(own.margins, outcome.margins)
+        entry = Entry(ids, outcome.values, margins, n_asked, outcome.failure, own and own.outputs)
         if self._journal:
             self._write(self._journal.append, entry, outcome.seconds)
+        if own is not None or self._n_own != 0:
+            entry = self._counted(entry, outcome)
+        if margins is not None:
+            entry = entry._replace(margins=self._evened(entry.margins))
+        self._untold.append(entry)
         if self._checkpoint:
             self._write(self._checkpoint.append, entry)
+
+    def _counted(self, entry: Entry, outcome: Outcome) -> Entry:
+        """The objective's own constraints must always be as many. A failed point may lack them, and then has none."""
+        counts = np.zeros(len(entry.ids), int) if outcome.own is None else outcome.own.counts
+        assert counts is not None
+        others = 0 if outcome.margins is None else outcome.margins.shape[1]
+        if self._n_own is None and self._n_margins and (counts.any() or not others):  # a resumed run
+            self._n_own = max(self._n_margins - others, 0) if np.isfinite(entry.values).any() else None
+        self._n_own = common_count(entry.ids, entry.values, counts, self._n_own)
+        is_unsure = self._n_own is None and np.isnan(entry.values).all()
+        return entry._replace(margins=None) if not counts.any() and (self._n_own or is_unsure) else entry
 
     def _evened(self, margins: Array | None) -> Array | None:
         """A constraint may give more values for one point than for another. Only their total counts then."""
@@ -80,3 +101,7 @@ class Books:
                 self._has_warned = True
                 message = f"The run's files cannot be written ({error}). It goes on, and writes the rest when it can."
                 warnings.warn(message, FallbackWarning, stacklevel=2)
+
+
+def _joined(first: Array | None, second: Array | None) -> Array | None:
+    return first if second is None else second if first is None else np.hstack([first, second])

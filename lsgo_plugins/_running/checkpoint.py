@@ -15,13 +15,16 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from lsgo_plugins._driver.optimizer import Batch, Optimizer
-from lsgo_plugins._driver.record import Elite
+from lsgo_plugins._driver.driver import Driver
+from lsgo_plugins._driver.optimizer import Batch
+from lsgo_plugins._driver.start import Start
 from lsgo_plugins._protocol.search import FallbackWarning
 from lsgo_plugins._protocol.settings import differences
-from lsgo_plugins._running.checkpoint_file import Stored, entry_frame, point_frame, read_checkpoint
+from lsgo_plugins._running.checkpoint_file import Stored, Summary, entry_frame, point_frame, read_checkpoint
 from lsgo_plugins._running.files import Appender, write_atomically
-from lsgo_plugins._running.replay import EMPTY_LOG, Entry, checksum, replay
+from lsgo_plugins._running.log import Entry, Log
+from lsgo_plugins._running.problem import START_CHECKSUM
+from lsgo_plugins._running.replay import checksum, replay
 
 _CHECKED_EVERY = 61  # points
 _SHORTEST_PAUSE = 1.0  # seconds between saves; each evaluation is appended at once in any case
@@ -31,7 +34,12 @@ _SMALLEST_ELITE, _MOST_ELITE_NUMBERS = 30, 2**20
 
 
 def stored_seed(path: str | Path | None) -> int | None:
-    return read_checkpoint(Path(path)).call.get("seed") if path is not None and Path(path).exists() else None
+    return read_checkpoint(Path(path)).call.get("seed") if path is not None and _has_content(Path(path)) else None
+
+
+def _has_content(path: Path) -> bool:
+    """The empty target of a link is a place that the user has prepared."""
+    return path.exists() and not (path.is_symlink() and not path.stat().st_size)
 
 
 class Checkpoint:
@@ -41,9 +49,8 @@ class Checkpoint:
         self.path = Path(path)
         if not self.path.parent.is_dir():
             raise FileNotFoundError(f"The folder of the checkpoint {self.path} does not exist.")
-        self._lock = FileLock(self.path.with_name(f".{self.path.name}.lock"), timeout=0)
+        self._lock = FileLock((target := self.path.resolve()).with_name(f".{target.name}.lock"), timeout=0)
         self._appender: Appender | None = None
-        self._entries: list[Entry] = []  # since the last save
         self._due = 0.0
 
     def __enter__(self) -> "Checkpoint":
@@ -57,7 +64,7 @@ class Checkpoint:
             pass
         with contextlib.ExitStack() as stack:
             stack.callback(self._lock.release)
-            self._stored = read_checkpoint(self.path) if self.path.exists() else Stored({})
+            self._stored = read_checkpoint(self.path) if _has_content(self.path) else Stored({})
             stack.pop_all()
         return self
 
@@ -79,27 +86,35 @@ class Checkpoint:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def resume(self, call: dict[str, Any], start: Callable[[bool], Optimizer]) -> Optimizer:
-        """The run of this `call`, at the point where it stopped. `start(False)` must leave out x0."""
+    @property
+    def start(self) -> Start | None:
+        return self._stored.start
+
+    def resume(self, call: dict[str, Any], from_file: Start | None, begin: Callable[[bool], Driver]) -> Driver:
+        """The run of this `call`, at the point where it stopped. `begin(False)` must leave out x0."""
         stored, call = self._stored, json.loads(json.dumps(call))
-        if stored.call and (changed := differences(_LATER_ARGUMENTS | stored.call, call)):
+        # Before version 3, the points of a journal were not kept, and it may have grown since.
+        excused = {START_CHECKSUM: call[START_CHECKSUM]} if from_file and not stored.start else {}
+        if stored.call and (changed := differences(_LATER_ARGUMENTS | stored.call | excused, call)):
             raise ValueError(
-                f"The checkpoint {self.path} belongs to another run: {'; '.join(changed)}. "
-                "Repeat the original call, or choose another path."
+                f"The checkpoint {self.path} belongs to another run: {'; '.join(changed)}. Repeat the original call, "
+                "or choose another path. To start from this run's best points, give its checkpoint as x0."
             )
-        stored.call, optimizer = call, self._begin(start)
-        if not self._replays(optimizer):
+        is_same_start = stored.call.get(START_CHECKSUM, call[START_CHECKSUM]) == call[START_CHECKSUM]
+        stored.log.is_asynchronous = call["asynchronous"]
+        stored.call, stored.start, driver = call, from_file, self._begin(begin)
+        if not (is_same_start and self._replays(driver)):
             warnings.warn(
                 f"The checkpoint {self.path} cannot be replayed exactly with these library versions on this "
                 "machine. The run continues from its best points, with its history and the rest of its budget.",
                 FallbackWarning,
                 stacklevel=4,
             )
-            stored.origin, stored.log, stored.checksums = (stored.elite, stored.history), EMPTY_LOG, {}
-            optimizer = self._begin(start)
-        if not optimizer.done:
-            self._write(optimizer)  # so that a path that cannot be written fails before any work is done
-        return optimizer
+            stored.origin, stored.log, stored.checksums = stored.latest, Log(call["asynchronous"]), {}
+            driver = self._begin(begin)
+        if not driver.done:
+            self._write(driver)  # so that a path that cannot be written fails before any work is done
+        return driver
 
     def note_points(self, batch: Batch) -> None:
         for row in np.flatnonzero(batch.ids % _CHECKED_EVERY == 0):
@@ -109,42 +124,40 @@ class Checkpoint:
                 self._appender.write(point_frame(ticket, self._stored.checksums[ticket]))
 
     def append(self, entry: Entry) -> None:
-        self._entries.append(entry)
+        self._stored.take_in(entry)
         self._stored.is_tidy = False
         if self._appender:
             self._appender.write(entry_frame(entry))
 
-    def save(self, optimizer: Optimizer) -> None:
+    def save(self, driver: Driver) -> None:
         if self._appender and not self._stored.is_tidy:
-            self._write(optimizer)
+            self._write(driver)
 
-    def _write(self, optimizer: Optimizer) -> None:
-        started, stored, record = time.monotonic(), self._stored, optimizer._record_so_far()
-        stored.take_in(self._entries)
-        self._entries, self._due, stored.history = [], started + _SHORTEST_PAUSE, record.history()
-        if record.x is not None and (elite := optimizer._record.elite) is not None:
-            best = np.append(record.x, (record.value, record.violation))
-            stored.elite = np.array([best, *(row for row in elite.rows if not np.array_equal(row[:-2], record.x))])
-        write_atomically(self.path, stored.encode())
+    def _write(self, driver: Driver) -> None:
+        started, stored = time.monotonic(), self._stored
+        self._due = started + _SHORTEST_PAUSE
+        if (best := driver.best()) is not None:
+            details = {"margins": None if best.margins is None else best.margins.tolist(), "outputs": best.outputs}
+            stored.latest = Summary(np.array(driver.elite()), driver.history(), details)
         if self._appender:
             self._appender.close()
+        write_atomically(self.path, stored.encode())
         self._appender, stored.is_tidy = Appender(self.path), True
         self._due = max(self._due, started + _PAUSE_PER_SAVING_TIME * (time.monotonic() - started))
 
-    def _begin(self, start: Callable[[bool], Optimizer]) -> Optimizer:
-        elite, history = self._stored.origin
-        optimizer = start(not len(history))
-        size = max(optimizer.method._pop_size(), _SMALLEST_ELITE)
-        optimizer._record.elite = Elite(min(size, _MOST_ELITE_NUMBERS // optimizer._space.dim + 1))
-        if len(history):
-            optimizer._continue_from(elite, history)
-        return optimizer
+    def _begin(self, begin: Callable[[bool], Driver]) -> Driver:
+        origin = self._stored.origin
+        driver = begin(not len(origin.history))
+        size = max(driver.method._pop_size(), _SMALLEST_ELITE)
+        driver.keep_elite(min(size, _MOST_ELITE_NUMBERS // driver.space.dim + 1))
+        if len(origin.history):
+            driver.continue_from(origin.as_start(), origin.history)
+        return driver
 
-    def _replays(self, optimizer: Optimizer) -> bool:
+    def _replays(self, driver: Driver) -> bool:
         stored = self._stored
-        if not replay(optimizer, stored.log, stored.checksums):
+        if not replay(driver, stored.log, stored.checksums):
             return False
-        best = optimizer._record_so_far().x
-        if best is None or not stored.is_tidy or not len(stored.log.ids):  # the elite is older than the last values
-            return True
-        return np.array_equal(best, stored.elite[0, :-2])
+        if (best := driver.best()) is None or not stored.is_tidy or not len(stored.log):
+            return True  # the elite is older than the last values
+        return np.array_equal(best.x, stored.latest.elite[0, :-2])

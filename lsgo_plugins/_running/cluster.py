@@ -2,10 +2,10 @@
 
 import contextlib
 import dataclasses
-import multiprocessing
 import threading
 import time
 import uuid
+from collections import Counter
 from concurrent.futures import Future
 from typing import Any
 
@@ -19,6 +19,7 @@ from lsgo_plugins._running.pools import Futures, Part, Processes
 from lsgo_plugins._running.processes import pack
 
 _SECONDS_BETWEEN_COUNTS = 0.5  # of the workers, who may join and leave
+_MOST_DEATHS = 3
 
 
 class _Carrier(distributed.WorkerPlugin):
@@ -35,23 +36,22 @@ class _Carrier(distributed.WorkerPlugin):
         for helper in self._helpers.values():
             helper.__exit__()
 
-    def evaluate(self, x: Array) -> Outcome | Raised:
+    def evaluate(self, x: Array, is_isolated: bool) -> Outcome | Raised:
         with self._lock:  # loaded here and not in `setup`, so that a missing module reaches the user
             objective = self._objective = self._objective or cloudpickle.loads(self._packed)
-        if self._timeout is None:
+        if self._timeout is None and not is_isolated:
             return objective(x)
-        # A thread cannot be stopped, so each has a process to evaluate in. Dask's daemon flag would forbid that.
-        multiprocessing.current_process().daemon = False
+        # A thread cannot be stopped, nor die alone, so each has a process to evaluate in.
         if (helper := self._helpers.get(threading.get_ident())) is None:
-            helper = self._helpers[threading.get_ident()] = Processes(objective, 1, self._timeout)
+            helper = self._helpers[threading.get_ident()] = Processes(objective, 1, self._timeout, may_fork=False)
         helper.start(Part(np.arange(len(x)), x))
         while not (finished := helper.collect()):
             pass
         return finished[0][1]
 
 
-def _evaluate(name: str, x: Array) -> Outcome | Raised:
-    return distributed.get_worker().plugins[name].evaluate(x)
+def _evaluate(name: str, x: Array, is_isolated: bool) -> Outcome | Raised:
+    return distributed.get_worker().plugins[name].evaluate(x, is_isolated)
 
 
 class Cluster(Futures):
@@ -61,6 +61,7 @@ class Cluster(Futures):
         args = tuple(arg.result() if isinstance(arg, distributed.Future) else arg for arg in objective.args)
         self._name, self._counted_at = f"lsgo-{uuid.uuid4().hex}", -np.inf
         client.register_plugin(_Carrier(pack(dataclasses.replace(objective, args=args)), timeout), name=self._name)
+        self._deaths: Counter[int] = Counter()  # by a part's first id, the workers that died under it
         self._count_workers()
 
     def _count_workers(self) -> None:
@@ -73,12 +74,17 @@ class Cluster(Futures):
         return super().free
 
     def submit(self, x: Array) -> Future[Any]:
-        return self._executor.submit(_evaluate, self._name, x)
+        return self._executor.submit(_evaluate, self._name, x, bool(self._deaths))
 
-    def read(self, future: Future[Any], n: int, seconds: float) -> Outcome | Raised:
-        if isinstance(future.exception(), distributed.KilledWorker):
-            return Outcome.failed(n, CRASH, seconds)
-        return future.result()
+    def read(self, future: Future[Any], part: Part, seconds: float) -> Outcome | Raised | None:
+        """Dask blames all points that ran on a dead worker. From then on, each runs in a process of its own."""
+        if not isinstance(future.exception(), distributed.KilledWorker):
+            return future.result()
+        self._deaths[first := int(part.ids[0])] += 1
+        if self._deaths[first] >= _MOST_DEATHS:
+            return Outcome.failed(len(part.ids), CRASH, seconds)
+        self.start(part)
+        return None
 
     def __exit__(self, *exception: object) -> None:
         super().__exit__()

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lsgo_plugins._driver.optimizer import Batch, Optimizer
+from lsgo_plugins._driver.driver import Driver
+from lsgo_plugins._driver.optimizer import Batch
 from lsgo_plugins._driver.outcome import caution
 from lsgo_plugins._running.books import Books
 from lsgo_plugins._running.objective import Raised
@@ -21,13 +22,14 @@ Callback = Callable[[OptimizeResult], Any]
 INTERRUPTED = "Interrupted; this is the best point so far."
 _MOST_NUMBERS_ASKED = 2**23
 _SECONDS_BETWEEN_REPORTS = 0.2
+_SHORTEST_GRACE = 1.0  # seconds after the time limit, for the calls that still run
 _FAILURES_AT_THE_START, _FAILURES_LATER = 10, 100  # in a row, beyond one for each worker, before giving up
 
 
 class Loop:
     def __init__(
         self,
-        optimizer: Optimizer,
+        optimizer: Driver,
         pool: Pool,
         books: Books,
         *,
@@ -38,8 +40,9 @@ class Loop:
     ) -> None:
         self._optimizer, self._pool, self._books, self._vectorized = optimizer, pool, books, vectorized
         self._callbacks, self._deadline, self._report = callbacks, time.monotonic() + max_time, report
+        self._slowest = max_time / 2  # seconds for one call; until one has ended, a guess
         self._waiting: deque[Part] = deque()
-        self._next_report, self._rounds_seen = 0.0, optimizer._n_rounds
+        self._next_report, self._rounds_seen = 0.0, optimizer.n_rounds
         self._is_guarded = self._interrupted = self._gave_up = False
 
     def run(self) -> OptimizeResult:
@@ -75,6 +78,8 @@ class Loop:
                 self._start_calls()
             if not pool.busy:
                 return "The time limit was reached."
+            if is_late and time.monotonic() > self._deadline + max(2 * self._slowest, _SHORTEST_GRACE):
+                return f"The time limit was reached, and {pool.busy} call(s) that still ran were given up."
             self._take_in(pool.collect())
             now = time.monotonic()
             is_late, batch_is_back = now >= self._deadline, not (pool.busy or self._waiting)
@@ -82,8 +87,8 @@ class Loop:
                 self._publish()
             if optimizer.asynchronous or batch_is_back:
                 self._guarded(self._books.tell)
-                if batch_is_back or optimizer._n_rounds > self._rounds_seen:
-                    self._rounds_seen, reason = optimizer._n_rounds, self._reason_to_stop()
+                if batch_is_back or optimizer.n_rounds > self._rounds_seen:
+                    self._rounds_seen, reason = optimizer.n_rounds, self._reason_to_stop()
             reason = self._all_fail() or reason
         return reason
 
@@ -99,8 +104,8 @@ class Loop:
                 self._queue(batch)
                 pool.start(self._waiting.popleft())
         elif not (self._waiting or pool.busy):
-            most = max(1, _MOST_NUMBERS_ASKED // optimizer._space.dim)
-            self._queue(optimizer.ask(min(most, optimizer._n_ready())))
+            most = max(1, _MOST_NUMBERS_ASKED // optimizer.space.dim)
+            self._queue(optimizer.ask(min(most, optimizer.n_ready())))
         while self._waiting and pool.free > 0:
             pool.start(self._waiting.popleft())
 
@@ -112,14 +117,20 @@ class Loop:
             elif outcome.failure and len(part.ids) > 1:  # to find the points that are to blame
                 self._waiting += self._pool.parts(*part, vectorized=False)
             else:
-                self._books.enter(part.ids, outcome)
+                self._slowest = (
+                    outcome.seconds if not self._books.has_succeeded else max(self._slowest, outcome.seconds)
+                )
+                try:
+                    self._books.enter(part.ids, outcome)
+                except ValueError as error:  # the other results must still be booked
+                    errors.append(error)
         self._end_guard()
         if errors and raises:
             raise errors[0]
 
     def _reason_to_stop(self) -> str | None:
         optimizer = self._optimizer
-        if optimizer._has_run_away():
+        if optimizer.has_run_away():
             return ""  # the result's own message says why
         result = self._books.result() if self._callbacks else None
         for callback in self._callbacks:

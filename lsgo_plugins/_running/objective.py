@@ -11,8 +11,8 @@ import cloudpickle
 import numpy as np
 
 from lsgo_plugins._driver.constraints import Constraint, total_violation
-from lsgo_plugins._driver.values import read_values
-from lsgo_plugins._protocol.types import Array
+from lsgo_plugins._driver.evaluation import Readout, read_results
+from lsgo_plugins._protocol.types import Array, Mask
 
 TIMEOUT, CRASH = FAILURES = ("timeout", "crash")
 _GUARD_TOLERANCE = 1e-9  # for linear inequalities that leave no room between them
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     margins: Array | None = None
     seconds: float = 0.0
     failure: str | None = None
+    own: Readout | None = None  # if the objective gave an `Evaluation`; `margins` are those of the other constraints
 
     @staticmethod
     def failed(n: int, failure: str, seconds: float) -> "Outcome":
@@ -89,18 +90,41 @@ class Objective:
         started = time.perf_counter()
         x = x if x.flags.writeable else x.copy()  # arrays can arrive read-only at a worker
         if not (self.constraints or self.guards):
-            return Outcome(self._values(x), None, time.perf_counter() - started)
+            own = self._results(x)
+            return Outcome(own.values, None, time.perf_counter() - started, None, None if own.counts is None else own)
         margins = [rule.margins(x) for rule in self.constraints]  # first, since the objective may write into x
         kept = [own for rule, own in zip(self.constraints, margins) if rule.keep_feasible]
         kept += [rule.margins(x) - _GUARD_TOLERANCE for rule in self.guards]
         allowed = total_violation(np.hstack([np.zeros((len(x), 0)), *kept])) == 0
-        values = np.full(len(x), np.inf)
+        own = Readout(np.full(len(x), np.inf))
         if allowed.any():
-            values[allowed] = self._values(x if allowed.all() else x[allowed])
-        return Outcome(values, np.hstack(margins) if margins else None, time.perf_counter() - started)
+            own = self._results(x) if allowed.all() else _spread(self._results(x[allowed]), allowed)
+        if own.margins is not None and any(rule.keep_feasible for rule in self.constraints):
+            raise ValueError(
+                "A nonlinear constraint with keep_feasible=True cannot be combined with constraints in an Evaluation. "
+                "Test it in the objective instead, and return NaN where it is broken."
+            )
+        seconds = time.perf_counter() - started
+        return Outcome(
+            own.values, np.hstack(margins) if margins else None, seconds, None, None if own.counts is None else own
+        )
 
-    def _values(self, x: Array) -> Array:
-        value = self.fun(x if self.vectorized else x[0], *self.args)
-        if isinstance(value, float) and len(x) == 1:
-            return np.array([value])
-        return read_values(value, len(x), "The objective's values")
+    def _results(self, x: Array) -> Readout:
+        given = self.fun(x if self.vectorized else x[0], *self.args)
+        if isinstance(given, float) and len(x) == 1:
+            return Readout(np.array([given]))
+        return read_results(given, len(x), "The objective's values")
+
+
+def _spread(own: Readout, allowed: Mask) -> Readout:
+    """Over all rows, of which the objective has seen only the `allowed`."""
+
+    def column(part: Any, blank: Any) -> Any:
+        if part is None:
+            return None
+        full = np.full((len(allowed), *np.shape(part)[1:]), blank)
+        full[allowed] = part
+        return full
+
+    outputs = own.outputs and column(own.outputs, None).tolist()
+    return Readout(column(own.values, np.inf), column(own.margins, np.nan), outputs, column(own.counts, 0))

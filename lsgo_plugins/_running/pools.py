@@ -1,13 +1,11 @@
 """Where evaluations run: here, through a map, on an executor, or in our own processes."""
 
-import math
 import os
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from concurrent.futures.process import BrokenProcessPool
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
@@ -15,9 +13,10 @@ import numpy as np
 
 from lsgo_plugins._protocol.types import Array, Indices
 from lsgo_plugins._running.objective import CRASH, TIMEOUT, Objective, Outcome, Raised
-from lsgo_plugins._running.processes import Worker, pack
+from lsgo_plugins._running.processes import DIED, OVERRAN, Workers
 
 _LONGEST_WAIT = 0.25  # seconds, so that the caller gets to look at the clock and at new workers
+_FAILURE = {DIED: CRASH, OVERRAN: TIMEOUT}
 
 
 class Part(NamedTuple):
@@ -110,7 +109,8 @@ class Futures(Pool):
     @abstractmethod
     def submit(self, x: Array) -> Future[Any]: ...
 
-    def read(self, future: Future[Any], n: int, seconds: float) -> Outcome | Raised:
+    def read(self, future: Future[Any], part: Part, seconds: float) -> Outcome | Raised | None:
+        """None if it has started the part again."""
         return future.result()
 
     def start(self, part: Part) -> None:
@@ -124,20 +124,22 @@ class Futures(Pool):
             while True:
                 future = self._done.get(timeout=patience) if patience else self._done.get_nowait()
                 if future in self.running:
-                    finished.append(self._take(future))
+                    finished += self._take(future)
                     patience = 0
         except Empty:
             return finished
 
     def leftovers(self) -> list[Finished]:
-        return [self._take(future) for future in list(self.running) if future.done() and not future.cancelled()]
+        done = [future for future in self.running if future.done() and not future.cancelled()]
+        return [finished for future in done for finished in self._take(future)]
 
-    def _take(self, future: Future[Any]) -> Finished:
+    def _take(self, future: Future[Any]) -> list[Finished]:
         (part, started), self.busy = self.running.pop(future), self.busy - 1
         try:
-            return part, self.read(future, len(part.ids), time.monotonic() - started)
+            outcome = self.read(future, part, time.monotonic() - started)
         except Exception as error:
-            return part, Raised(error)
+            outcome = Raised(error)
+        return [] if outcome is None else [(part, outcome)]
 
     def __exit__(self, *exception: object) -> None:
         for future in self.running:
@@ -164,48 +166,25 @@ class Borrowed(Futures):
         return self._executor.submit(self._objective, x)
 
 
-class Processes(Futures):
-    """A worker that dies or overruns the `timeout` is replaced."""
+class Processes(Pool):
+    """Our own."""
 
-    def __init__(self, objective: Objective, size: int, timeout: float | None) -> None:
-        super().__init__()
-        self._packed, self.size, self._timeout = pack(objective), size, timeout or math.inf
-        self._idle: list[Worker] = []
-        self._owners: dict[Future[Any], Worker] = {}
-        self._deadlines: dict[Future[Any], float] = {}  # from when the worker was seen to be ready
+    def __init__(self, objective: Objective, size: int, timeout: float | None, may_fork: bool = True) -> None:
+        self.size, self._workers = size, Workers(objective, size, timeout, may_fork)
 
-    def submit(self, x: Array) -> Future[Any]:
-        worker = self._idle.pop() if self._idle else Worker(self._packed)
-        self._owners[future := worker.submit(x)] = worker
-        return future
+    def start(self, part: Part) -> None:
+        self._workers.start(part, part.x)
+        self.busy = len(self._workers)
 
     def collect(self, patience: float = _LONGEST_WAIT) -> list[Finished]:
-        if self._timeout == math.inf:
-            return super().collect(patience)
-        finished, now = super().collect(min(patience, self._timeout / 10)), time.monotonic()
-        for future, worker in list(self._owners.items()):
-            if (
-                worker.ready.done()
-                and now > self._deadlines.setdefault(future, now + self._timeout)
-                and not future.done()
-            ):
-                self._release(future).stop()
-                (part, started), self.busy = self.running.pop(future), self.busy - 1
-                finished.append((part, Outcome.failed(len(part.ids), TIMEOUT, now - started)))
-        return finished
+        ended, self.busy = self._workers.collect(patience), len(self._workers)
+        return [
+            (part, Outcome.failed(len(part.ids), _FAILURE[answer], seconds) if isinstance(answer, str) else answer)
+            for part, answer, seconds in ended
+        ]
 
-    def read(self, future: Future[Any], n: int, seconds: float) -> Outcome | Raised:
-        worker = self._release(future)
-        if not isinstance(future.exception(), BrokenProcessPool):
-            self._idle.append(worker)
-            return Raised(error) if (error := future.exception()) else future.result()
-        worker.stop()
-        return Outcome.failed(n, CRASH, seconds)
-
-    def _release(self, future: Future[Any]) -> Worker:
-        self._deadlines.pop(future, None)
-        return self._owners.pop(future)
+    def leftovers(self) -> list[Finished]:
+        return self.collect(0) + self.collect(0)  # a new worker first says that it is ready
 
     def __exit__(self, *exception: object) -> None:
-        for worker in (*self._idle, *self._owners.values()):
-            worker.stop()
+        self._workers.close()

@@ -3,26 +3,31 @@
 import os
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._driver.constraints import read_constraints
+from lsgo_plugins._driver.constraints import Constraint, read_constraints, total_violation
+from lsgo_plugins._driver.driver import Driver
+from lsgo_plugins._driver.evaluation import read_results
 from lsgo_plugins._driver.geometry import is_geometry
-from lsgo_plugins._driver.optimizer import Optimizer
 from lsgo_plugins._driver.space import Space
-from lsgo_plugins._driver.values import read_values
+from lsgo_plugins._driver.start import Start
 from lsgo_plugins._protocol.search import FallbackWarning
 from lsgo_plugins._protocol.settings import Method
 from lsgo_plugins._protocol.types import Array
-from lsgo_plugins._running.journal import read_warm_start
 from lsgo_plugins._running.objective import Objective
 from lsgo_plugins._running.replay import checksum
+from lsgo_plugins._running.warm_start import Rules, read_start
 
+START_CHECKSUM = "checksum of x0 and f0"
 _MANY_DECADES = 6
 
 
 class Problem:
+    """If x0 is a file, `from_file` is what was read from it, or else the `stored_start` that a checkpoint has kept."""
+
     def __init__(
         self,
         bounds: Any,
@@ -33,34 +38,45 @@ class Problem:
         integrality: Any,
         constraints: Any,
         vectorized: bool,
+        stored_start: Start | None,
     ) -> None:
-        self._known_violations: Array | None = None
+        self._step, self._vectorized = step, vectorized
+        self.from_file: Start | None = None
+
+        def rules_for(dim: int) -> Rules:
+            space = Space([(None, None)] * dim if bounds is None else bounds, integrality, step=1, log_scale=log_scale)
+            linear = self._sorted(constraints, space)[0]
+            return space, lambda x: sum(rule.violation(x[None])[0] for rule in linear)
+
         if isinstance(x0, str | os.PathLike):
             if f0 is not None:
                 raise ValueError("A journal holds the values of its points. Leave out f0.")
-            x0, f0, self._known_violations = read_warm_start(os.fspath(x0))
+            self.from_file = stored_start or read_start(Path(x0), rules_for)
+            x0 = np.vstack([self.from_file.x, self.from_file.again])
         if f0 is not None and x0 is None:
             raise ValueError("f0 gives the values of x0, but x0 is missing.")
         self.space = space = Space(bounds, integrality, x0=x0, step=step, log_scale=log_scale)
         self._x0 = np.empty((0, space.dim)) if x0 is None else space.read_points(x0, "x0")
-        self._f0 = None if f0 is None else read_values(f0, len(self._x0), "f0")
-        self._step, self._vectorized = step, vectorized
-        rules = read_constraints(constraints, space.dim, vectorized)
-        self._linear = [rule for rule in rules if is_geometry(rule, space)]
-        self._others = [rule for rule in rules if not is_geometry(rule, space)]
+        self._f0 = None if f0 is None else read_results(f0, len(self._x0), "f0")
+        self._linear, self._others = self._sorted(constraints, space)
+        if self.from_file is not None and self._others and len(self.from_file.x) and not stored_start:
+            self.from_file = self.from_file._replace(is_on_trial=True)
         if log_scale is None:
             _hint_at_logarithms(space)
+
+    def _sorted(self, constraints: Any, space: Space) -> tuple[list[Constraint], list[Constraint]]:
+        """The linear constraints, and the others."""
+        rules = read_constraints(constraints, space.dim, self._vectorized)
+        return [r for r in rules if is_geometry(r, space)], [r for r in rules if not is_geometry(r, space)]
 
     def objective(self, fun: Callable[..., Any], args: tuple[Any, ...]) -> Objective:
         return Objective(
             fun, args, self._vectorized, self._others, [rule for rule in self._linear if rule.keep_feasible]
         )
 
-    def optimizer(
-        self, method: Method, max_evals: int | None, seed: int, asynchronous: bool, from_x0: bool
-    ) -> Optimizer:
+    def driver(self, method: Method, max_evals: int | None, seed: int, asynchronous: bool, from_x0: bool) -> Driver:
         space = self.space
-        optimizer = Optimizer(
+        driver = Driver(
             method,
             np.column_stack([space.low, space.high]),
             max_evals=max_evals,
@@ -72,22 +88,28 @@ class Problem:
             constraints=self._linear,
             asynchronous=asynchronous,
         )
-        if from_x0 and self._f0 is not None:
-            violations = self._known_violations
-            if violations is None and self._others:
-                violations = np.sum([rule.violation(self._x0) for rule in self._others], axis=0)
-            optimizer._start_from_known(self._x0, self._f0, violations)
-        return optimizer
+        if from_x0 and (start := self.from_file or self._given_start()):
+            driver.start_from(start)
+        return driver
+
+    def _given_start(self) -> Start | None:
+        if self._f0 is None:
+            return None
+        x, (values, own, outputs, _) = self._x0, self._f0
+        parts: list[Array] = [np.empty((len(x), 0)) if own is None else own]
+        margins = np.hstack(parts + [rule.margins(x) for rule in self._others])
+        return Start(x, values, total_violation(margins), margins, outputs or [None] * len(x), x[:0])
 
     def description(self) -> dict[str, Any]:
         """What a checkpoint compares."""
         space = self.space
         scales = checksum([] if self._step is None else self._step, space.log if space.log.any() else [])
+        values: Any = self.from_file.values if self.from_file else self._f0.values if self._f0 else []
         return {
             "variables": space.dim,
             "checksum of the bounds": checksum(np.column_stack([space.low, space.high])),
             "checksum of integrality": checksum(space.integer),
-            "checksum of x0 and f0": checksum(self._x0, [] if self._f0 is None else self._f0),
+            START_CHECKSUM: checksum(self._x0, values),
             "checksum of step and log_scale": scales,
             "constraints": len(self._linear) + len(self._others),
         }

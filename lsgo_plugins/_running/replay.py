@@ -3,103 +3,58 @@
 import itertools
 import zlib
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lsgo_plugins._driver.optimizer import Batch, Optimizer
+from lsgo_plugins._driver.driver import Driver
+from lsgo_plugins._driver.optimizer import Batch
 from lsgo_plugins._protocol.proposals import batch_rows
-from lsgo_plugins._protocol.types import Array, Indices
-
-
-class Entry(NamedTuple):
-    """Values that came back when `n_asked` points had gone out."""
-
-    ids: Indices
-    values: Array
-    margins: Array | None
-    n_asked: int
-    failure: str | None = None
-
-
-class Log(NamedTuple):
-    """A run's entries as columns. `margins` is NaN for a point without any, and `n_asked` is empty unless needed."""
-
-    ids: Indices
-    values: Array
-    margins: Array
-    n_asked: Indices
-
-    def extended(self, entries: Sequence[Entry], asynchronous: bool) -> "Log":
-        """Without asynchrony the order of arrival means nothing, so the ids are sorted."""
-        width = max(
-            [self.margins.shape[1], *(entry.margins.shape[1] for entry in entries if entry.margins is not None)]
-        )
-        parts = [Entry(self.ids, self.values, self.margins if self.margins.shape[1] else None, 0), *entries]
-        ids, values = np.concatenate([part.ids for part in parts]), np.concatenate([part.values for part in parts])
-        margins = np.empty((len(ids), 0))
-        if width:
-            margins = np.vstack(
-                [np.full((len(p.ids), width), np.nan) if p.margins is None else p.margins for p in parts]
-            )
-        if asynchronous:
-            return Log(
-                ids, values, margins, np.concatenate([self.n_asked, *([e.n_asked] * len(e.ids) for e in entries)])
-            )
-        order = ids.argsort(kind="stable")
-        return Log(ids[order], values[order], margins[order], self.n_asked)
-
-
-EMPTY_LOG = Log(np.arange(0), np.empty(0), np.empty((0, 0)), np.arange(0))
+from lsgo_plugins._running.log import Entry, Log
 
 
 def checksum(*arrays: Any) -> int:
     return zlib.crc32(b"".join(np.asarray(item, dtype="<f8").tobytes() for item in arrays))
 
 
-def tell_entries(optimizer: Optimizer, entries: Sequence[Entry]) -> None:
-    for has_margins, alike in itertools.groupby(entries, lambda entry: entry.margins is not None):
-        ids, values, margins, *_ = zip(*alike)
+def tell_entries(driver: Driver, entries: Sequence[Entry]) -> None:
+    for (has_margins, has_outputs), alike in itertools.groupby(
+        entries, lambda e: (e.margins is not None, bool(e.outputs))
+    ):
+        ids, values, margins, _, _, outputs = zip(*alike)
         if len(ids) == 1:
-            optimizer.tell(ids[0], values[0], constraints=margins[0])
+            driver.tell_read(ids[0], values[0], margins[0], outputs[0])
         else:
-            optimizer.tell(
-                np.concatenate(ids), np.concatenate(values), constraints=np.vstack(margins) if has_margins else None
-            )
+            all_margins = np.vstack(margins) if has_margins else None
+            all_outputs = list(itertools.chain(*outputs)) if has_outputs else None
+            driver.tell_read(np.concatenate(ids), np.concatenate(values), all_margins, all_outputs)
 
 
-def replay(optimizer: Optimizer, log: Log, checksums: dict[int, int]) -> bool:
+def replay(driver: Driver, log: Log, checksums: dict[int, int]) -> bool:
     """Whether the run asked for the same points again, as far as the `checksums` of some can show."""
     checked, done = np.array(sorted(checksums), dtype=np.intp), 0
+    order = np.arange(len(log)) if driver.asynchronous else log.ids().argsort(kind="stable")
+    # How many points must have gone out before each value can be told.
+    due = log.n_asked.copy() if driver.asynchronous else log.ids()[order] + 1
 
     def is_faithful(batch: Batch) -> bool:
         tickets = checked[checked.searchsorted(batch.ids[0]) : checked.searchsorted(batch.ids[-1], "right")]
         return all(checksum(batch.x[ticket - batch.ids[0]]) == checksums[ticket] for ticket in tickets.tolist())
 
-    while done < len(log.ids):
-        wanted = log.n_asked[done] if optimizer.asynchronous else log.ids[-1] + 1
-        if (count := min(wanted - optimizer._n_issued, batch_rows(optimizer._space.dim))) > 0:
-            if not len(batch := optimizer.ask(int(count))) or not is_faithful(batch):
-                return False
-            if optimizer.asynchronous and optimizer._n_issued < wanted:
-                continue
-        stop = int(
-            log.n_asked.searchsorted(wanted, "right")
-            if optimizer.asynchronous
-            else log.ids.searchsorted(optimizer._n_issued)
-        )
-        margins = log.margins[done:stop] if log.margins.shape[1] else None
-        _tell_rows(optimizer, log.ids[done:stop], log.values[done:stop], margins)
+    while done < len(log):
+        count = min(due[done if driver.asynchronous else -1] - driver.n_issued, batch_rows(driver.space.dim))
+        if count > 0 and (not len(batch := driver.ask(int(count))) or not is_faithful(batch)):
+            return False
+        stop = int(due.searchsorted(driver.n_issued, "right"))
+        _tell_rows(driver, log.rows(order[done:stop]))
         done = stop
     return True
 
 
-def _tell_rows(optimizer: Optimizer, ids: Indices, values: Array, margins: Array | None) -> None:
+def _tell_rows(driver: Driver, entry: Entry) -> None:
     """A point that failed was told without margins."""
-    if margins is None:
-        optimizer.tell(ids, values)
-        return
-    has_none = np.isnan(values) & np.isnan(margins).all(axis=1)
-    for rows in np.split(np.arange(len(ids)), np.flatnonzero(np.diff(has_none)) + 1):
-        if len(rows):
-            optimizer.tell(ids[rows], values[rows], constraints=None if has_none[rows[0]] else margins[rows])
+    ids, values, margins, _, _, outputs = entry
+    has_none = np.ones(len(ids), bool) if margins is None else ~np.isfinite(values) & np.isnan(margins).all(axis=1)
+    for start, stop in itertools.pairwise([0, *np.flatnonzero(np.diff(has_none)) + 1, len(ids)] if len(ids) else []):
+        own = None if margins is None or has_none[start] else margins[start:stop]
+        driver.tell_read(ids[start:stop], values[start:stop], own, outputs and outputs[start:stop])

@@ -34,7 +34,7 @@ def spoil_checksums(path):
     """As if another processor gave other points."""
     stored = read_checkpoint(path)
     stored.checksums = {ticket: value + 1 for ticket, value in stored.checksums.items()}
-    path.write_bytes(stored.encode())
+    path.write_bytes(b"".join(stored.encode()))
 
 
 @pytest.mark.filterwarnings("ignore:Grouping")
@@ -140,7 +140,7 @@ def test_version_1_opens_though_the_method_or_its_defaults_have_changed(tmp_path
         result = solve(seen, method=name, max_evals=3000, checkpoint=path)
     assert any("continues from its best" in str(warning.message) for warning in caught) == (name == "auto")
     assert len(seen.x) == 3000 - len(stored.log.values)
-    assert result.fun <= stored.elite[0, -2]
+    assert result.fun <= stored.latest.elite[0, -2]
 
 
 @pytest.mark.filterwarnings("error")

@@ -145,7 +145,7 @@ def test_killing_workers_and_the_run_loses_only_what_was_in_flight(tmp_path, asy
     subprocess.run(command, check=True)
 
     stored, in_flight = read_checkpoint(tmp_path / "c"), 2 * 2 * 2  # kills of the run, workers, and one queued for each
-    assert sorted(stored.log.ids) == list(range(200))
+    assert sorted(stored.log.ids()) == list(range(200))
     assert stored.failures.get("crash", 0) <= 2
     assert len(paid()) - len(set(paid())) <= in_flight
     assert 198 <= len(paid()) <= 200 + in_flight

@@ -9,10 +9,10 @@ from scipy.optimize import LinearConstraint, minimize
 
 from lsgo_plugins._methods.strategies.lmmaes import LimitedMemory
 from lsgo_plugins._operators.flight import fly
-from lsgo_plugins._operators.walls import Folding
 from lsgo_plugins._operators.moves import Moves
 from lsgo_plugins._operators.polytope import Polytope
 from lsgo_plugins._operators.precision import Precision
+from lsgo_plugins._operators.walls import Folding
 from lsgo_plugins._protocol.box import Box
 
 seeds = st.integers(0, 10**6)

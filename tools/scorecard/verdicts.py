@@ -38,15 +38,15 @@ def _usual_gap(values: np.ndarray) -> float:
 def interval(cases: Iterable[Pairs]) -> tuple[float, float]:
     """The mean change over the cases, and half the width of its 95 % interval for the luck of the seeds.
 
-    A case with one seed counts its whole change as luck, which errs on the wide side.
+    Each spread includes one more seed without a change, so that one or two seeds that agree prove nothing.
     """
     changes = [case.changes() for case in cases]
-    variances = np.array([c.var(ddof=1) / len(c) if len(c) > 1 else c[0] ** 2 for c in changes])
+    variances = np.array([np.append(c, 0).var(ddof=1) / len(c) for c in changes])
     mean = float(np.mean([c.mean() for c in changes]))
     if not variances.any():
         return mean, 0.0
     shares = variances / variances.sum()
-    freedom = 1 / np.sum(shares**2 / [max(len(c) - 1, 1) for c in changes])  # Welch and Satterthwaite's
+    freedom = 1 / np.sum(shares**2 / [len(c) for c in changes])  # Welch and Satterthwaite's
     return mean, float(stats.t.ppf(0.975, freedom) * math.sqrt(variances.sum()) / len(changes))
 
 

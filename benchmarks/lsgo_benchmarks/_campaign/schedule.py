@@ -2,8 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import cloudpickle
@@ -11,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from lsgo_benchmarks._campaign.job import Job
 from lsgo_benchmarks._campaign.runs_file import Run
-from lsgo_plugins._hosting import Worker, pack
+from lsgo_plugins._hosting import DIED, Raised, Workers
 
 _DIED = "The worker process died."
 
@@ -23,22 +21,17 @@ def _execute(packed: bytes) -> Run:
 
 def in_processes(jobs: list[Job], n_workers: int) -> Iterator[tuple[Job, Run]]:
     """A worker that dies takes only its own run with it."""
-    waiting = deque(jobs)
-    idle = [Worker(pack(_execute)) for _ in range(min(n_workers, len(jobs)))]
-    running: dict[Future[Run], tuple[Job, Worker]] = {}
+    waiting, workers = deque(jobs), Workers(_execute, n_workers)
     try:
-        while waiting or running:
-            while waiting and idle:
-                job, worker = waiting.popleft(), idle.pop()
-                running[worker.submit(cloudpickle.dumps(job))] = job, worker
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job, worker = running.pop(future)
-                died = isinstance(future.exception(), BrokenProcessPool)
-                idle.append(Worker(pack(_execute)) if died else worker)
-                yield job, job.record(_DIED) if died else future.result()
+        while waiting or workers:
+            while waiting and len(workers) < n_workers:
+                workers.start(job := waiting.popleft(), cloudpickle.dumps(job))
+            for job, answer, _ in workers.collect(1.0):
+                if isinstance(answer, Raised):
+                    raise answer.error
+                yield job, job.record(_DIED) if answer is DIED else answer
     finally:
-        for worker in [*idle, *(worker for _, worker in running.values())]:
-            worker.stop()
+        workers.close()
 
 
 def on_cluster(jobs: list[Job], scheduler: Any) -> Iterator[tuple[Job, Run]]:

@@ -1,8 +1,11 @@
 """The treatment of constraints in a population: it is ranked by an augmented Lagrangian."""
 
+import numpy as np
+
 from lsgo_plugins._methods.strategies.run import Run
 from lsgo_plugins._operators.lagrangian import Lagrangian
 from lsgo_plugins._protocol.search import Readings, Report
+from lsgo_plugins._protocol.types import Array
 
 
 class Ranking:
@@ -11,6 +14,11 @@ class Ranking:
     def __init__(self) -> None:
         self._lagrangian = Lagrangian()
         self._readings: list[Readings] = []  # of the generation so far
+
+    def price_of(self, margin_noise: Array | float) -> float:
+        """The noise that the constraints add to the ranked costs."""
+        multipliers = self._lagrangian.multipliers
+        return 0.0 if multipliers is None else float(np.linalg.norm(multipliers * margin_noise))
 
     def teach(self, run: Run, report: Report) -> bool:
         """Whether that ended a generation."""

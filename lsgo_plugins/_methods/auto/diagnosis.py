@@ -1,40 +1,57 @@
-"""What Auto concluded, in a sentence."""
+"""What Auto measured, and which search made the gain, in a sentence or two."""
 
-from typing import Any
+from collections import Counter
 
 from lsgo_plugins._methods.auto.evidence import Evidence
 from lsgo_plugins._methods.auto.stage import Knowledge
 from lsgo_plugins._methods.grouping.base import Grouping
 
 
-def diagnosis(knowledge: Knowledge, found: dict[str, Any]) -> str:
-    evidence = knowledge.evidence
-    if found["noisy"]:
-        return "The objective is noisy, so an evolution strategy averaged the noise out over large populations."
-    if not any(account["evaluations"] for account in found["searches"].values()):
-        return "The run was too short to tell what the problem is like."
-    is_split = evidence.has_parts and not evidence.groups_are_refuted
-    traits = [_structure(found["grouping"]) if is_split else _surface(evidence)]
+def diagnosis(knowledge: Knowledge, grouping: Grouping | None) -> str:
+    evidence, traits = knowledge.evidence, []
+    if evidence.relative_noise:
+        traits.append("is noisy")
+    if evidence.has_noisy_constraints:
+        traits.append("has noisy constraints")
+    if evidence.has_parts and grouping is not None:
+        traits.append(_structure(grouping))
+    elif not evidence.is_noisy and (surface := _surface(evidence)):
+        traits.append(surface)
     if evidence.groups_are_refuted:
         traits.append("has variables that interact near the best point though not far from it")
     if digits := knowledge.archive.precision.described():
         traits.append(f"gives {digits}")
-    name, account = max(found["searches"].items(), key=lambda item: item[1]["evaluations"])
-    share = account["evaluations"] / sum(other["evaluations"] for other in found["searches"].values())
-    return f"The objective {' and '.join(traits)}; {name} had the largest share of the search, {share:.0%}."
+    sentences = [f"The objective {' and '.join(traits)}."] * bool(traits) + [_who_gained(knowledge)]
+    return " ".join(filter(None, sentences)) or "The run was too short to tell what the problem is like."
+
+
+def _who_gained(knowledge: Knowledge) -> str:
+    if knowledge.who == "averaging":
+        return f"An evolution strategy averaged the noise out, because {knowledge.reason}."
+    totals = Counter({name: account["gain"] for name, account in knowledge.accounts.items() if account["gain"] > 0})
+    if not totals:
+        return ""
+    name, gain = totals.most_common(1)[0]
+    reason = next(reason for (search, reason), _ in knowledge.gains_by_reason.most_common() if search == name)
+    return f"Of the searches' gain, {gain / totals.total():.0%} came from {name}, which ran because {reason}."
 
 
 def _structure(grouping: Grouping) -> str:
-    if not (count := len(grouping.groups) + bool(grouping.unresolved)):
+    if not (grouping.groups or grouping.unresolved):
         return "is separable"
-    return f"falls into {count} group{'s' * (count > 1)} and {len(grouping.separable)} separable variables"
+    count, rest = len(grouping.groups), f", beside {len(grouping.unresolved)} unresolved" * bool(grouping.unresolved)
+    return f"falls into {count} group{'s' * (count != 1)} and {len(grouping.separable)} separable variables{rest}"
 
 
-def _surface(evidence: Evidence) -> str:
+def _surface(evidence: Evidence) -> str | None:
     if evidence.integer_share == 1:
         return "is discrete"
     if evidence.is_flat:
         return "is flat in most variables"
-    if evidence.is_rough:
+    if evidence.is_rugged:
+        return "is rugged"
+    if evidence.has_kinks is None:
+        return None
+    if evidence.has_kinks:
         return "has kinks or jumps"
     return "is smooth with several basins" if evidence.hop_successes else "is smooth"

@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+from lsgo_plugins._protocol.types import Array
+
 _GENEROUS = 1000  # evaluations per variable: enough to try every kind of search
 _EARLY = 9  # evaluations per variable, before which the searches have not all been heard
-_ROUND_OFF = 1e-9  # a relative difference between repeats that is no noise yet
+_FIRST_NOISE_CHECK = 200  # evaluations; a shorter run cannot spare the repeats
 _FLAT = 0.7  # of the variables have no effect
 _RUGGED = 6  # a slope that would cross the range of all values this often within the box is that of a ripple
 _SHORTEST_BLOCK, _FIRST_GENEROUS_BLOCK = 45, 250  # evaluations per variable; in fewer, a population cannot settle
@@ -24,14 +26,20 @@ class Evidence(NamedTuple):
     workers: int = 0  # in an asynchronous run, how many points are out at a time
 
     # The probes. None stands for one that has not run.
-    noise: float | None = None  # the gap between two values at one point
+    noise: float | None = None  # the standard deviation of the values at one point
     relative_noise: float = 0.0
+    has_noisy_constraints: bool = False
+    margin_noise: Array | float = 0.0  # the standard deviation of each constraint
+    noise_check_at: float = _FIRST_NOISE_CHECK
+    audible_step: float | None = None  # as a share of the box, the shortest whose effect rises above the noise
+    typical_size: float = 0.0  # of the first values
     highest_cost: float = math.inf  # of the first points
     promises_groups: bool | None = None
     links_are_sparse: bool = False
     is_traced: bool = False
     has_parts: bool = False  # that are worth searching apart
     check_at: float = math.inf  # the evaluations after which the groups are tested again
+    checks: int = 0
     groups_are_refuted: bool = False
 
     # The search of all variables together
@@ -43,13 +51,10 @@ class Evidence(NamedTuple):
     descent_steps: int = 0
     descent_failed: bool = False  # in its last step
     descent_converged: bool = False
-    descent_crawls: bool = False
     first_slope: float = 0.0  # per width of the box
-    has_kinks: bool = True  # until a descent shows otherwise
+    has_kinks: bool | None = None  # None until a descent has taken some steps
     idle_share: float = 0.0  # of the variables, those that had no effect at the descent's last point
-    stride: float = 0.0  # the size of the mutations that bring gains, as a share of the box
     hop_successes: int = 0
-    is_lattice: bool = False  # most variables are integers of many levels, and few enough for a full covariance
     block: float = 0.0  # the evaluations last given to the wide strategy
     block_ended: int = 0
     is_in_block: bool = False
@@ -71,10 +76,6 @@ class Evidence(NamedTuple):
         return self.spent + self.remaining
 
     @property
-    def is_half_over(self) -> bool:
-        return self.spent > (self.budget or _GENEROUS * self.dim) / 2
-
-    @property
     def searched(self) -> int:
         """The evaluations since the search of all variables began."""
         return self.spent - self.began_at
@@ -85,7 +86,7 @@ class Evidence(NamedTuple):
 
     @property
     def is_noisy(self) -> bool:
-        return self.relative_noise > _ROUND_OFF
+        return self.relative_noise > 0 or self.has_noisy_constraints
 
     @property
     def is_flat(self) -> bool:
@@ -97,7 +98,8 @@ class Evidence(NamedTuple):
 
     @property
     def is_rough(self) -> bool:
-        return self.has_kinks or self.is_flat or self.is_rugged
+        may_have_kinks = self.descent_failed or not self.searches & {"descent", "sqp"}
+        return (may_have_kinks if self.has_kinks is None else self.has_kinks) or self.is_flat or self.is_rugged
 
     @property
     def finds_no_slope(self) -> bool:

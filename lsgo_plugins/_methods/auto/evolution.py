@@ -9,7 +9,6 @@ import numpy as np
 from lsgo_plugins._methods.auto.constraints import Ranking
 from lsgo_plugins._methods.de.lmdea import LMDEa, LMDEaSearch
 from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
-from lsgo_plugins._methods.local.quasi_newton import has_slope
 from lsgo_plugins._methods.strategies.cma import FullCovariance
 from lsgo_plugins._methods.strategies.mmes import MixtureModel
 from lsgo_plugins._methods.strategies.run import Run
@@ -140,23 +139,10 @@ class WideEvolution(Evolution):
         start = briefing.x if briefing.is_rough and not self.runs else self.box.from_unit(np.full(dim, 0.5))
         pop_size = 2 * round(min(20 * (allowance / dim / 200) ** 0.2, 4 * self.rows + 64, 3 + 1.5 * dim))
         self._block, self._narrowed_at = allowance, 0
-        if self._is_lattice() and allowance >= 3 * dim**2:
-            return FullCovariance(dim, 0.2, default_pop_size(dim, self.workspace.integer)), start
         return Scaled(dim, 0.2, max(pop_size, 6)), start
 
     def facts(self) -> dict[str, Any]:
-        return {
-            "is_in_block": self.run is not None,
-            "block_gained": self.run_gain > 0,
-            "is_lattice": self._is_lattice(),
-        }
-
-    def _is_lattice(self) -> bool:
-        """Between integers, the last gains take moves of many variables that only a full covariance finds."""
-        integer, dim = self.workspace.integer, self.box.dim
-        if integer is None or dim > FULL_COVARIANCE_LIMIT:
-            return False
-        return bool(np.mean(integer & has_slope(self.workspace)) > 0.75)
+        return {"is_in_block": self.run is not None, "block_gained": self.run_gain > 0}
 
     def is_over(self, run: Run, is_hopeless: bool) -> bool:
         run.strategy.sigma *= math.exp(-self._NARROWING * (self.run_spent - self._narrowed_at) / self._block)

@@ -26,10 +26,14 @@ class WholeNumbers(Search):
         for _ in range(1 if self._is_stray else _MOST_FREE_ROUNDS):
             self._proposal = inner.propose()
             self._points = archive.rounded(self._proposal.take(0, self._proposal.size))
-            self._rows = np.arange(len(self._points)) if inner.repeats_points else archive.new_rows(self._points)
+            self._rows = archive.new_rows(self._points)
+            if self._proposal.has_repeats or inner.knowledge.evidence.is_noisy:
+                self._rows = np.arange(len(self._points))
             if len(self._rows):
                 self._is_stray = False
-                return Dense(self._points[self._rows])
+                shown = Dense(self._points[self._rows], self._proposal.is_probe)
+                shown.is_repeat = self._proposal.is_repeat
+                return shown
             inner.hear(Report(self._proposal, *archive.recall(self._points)))
         self._is_stray, anywhere = True, archive.rounded(inner.box.sample(inner.rng, _STRAY_POINTS))
         return Dense(anywhere[rows] if len(rows := archive.new_rows(anywhere)) else anywhere)
@@ -39,7 +43,7 @@ class WholeNumbers(Search):
             if (spare := self._inner.spare(rng)) is None:
                 return None
             key = key_of(x := self._archive.rounded(spare.x))
-            if key not in self._archive and key not in self._out:
+            if (key not in self._archive and key not in self._out) or self._inner.knowledge.evidence.is_noisy:
                 self._out.add(key)
                 break
         return spare and spare._replace(x=x)

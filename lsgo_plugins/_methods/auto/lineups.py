@@ -17,7 +17,7 @@ from lsgo_plugins._methods.auto.schedule import Part
 from lsgo_plugins._methods.auto.stage import Knowledge
 from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
 from lsgo_plugins._methods.local.arm import Arm, Workspace
-from lsgo_plugins._methods.local.axes import LateScan, ParabolicSteps, Scan
+from lsgo_plugins._methods.local.axes import ParabolicSteps, Scan
 from lsgo_plugins._methods.local.hops import Hops
 from lsgo_plugins._methods.local.mutations import Mutations
 from lsgo_plugins._methods.local.quasi_newton import QuasiNewton
@@ -32,7 +32,7 @@ _GROUP: Lineup = {
     QuasiNewton: (0.5, True),
     LocalEvolution: (0.5, False),
     GlobalEvolution: (2.0, False),
-    LateScan: (0.6, False),
+    Scan: (0.6, False),
     ParabolicSteps: (0.1, False),
 }
 _LARGE_GROUP: Lineup = {
@@ -43,7 +43,10 @@ _LARGE_GROUP: Lineup = {
     GlobalEvolution: (0.5, False),
 }
 _WINDOW: Lineup = {QuasiNewton: (1.0, True), LocalEvolution: (0.3, False)}
-# For a problem that is not taken apart. The plan decides when the last two have their turns.
+# In case the grouping is wrong.
+_BACKUP: Lineup = {LocalEvolution: (1.0, False), Mutations: (0.5, False)}
+_SHARE_OF_BACKUP = 0.1
+# For a problem that is not taken apart. The policy decides when the last two have their turns.
 _WHOLE: Lineup = {QuasiNewton: (0.6, True), Mutations: (1.0, True), Hops: (0.0, False), WideEvolution: (0.0, False)}
 _CONSTRAINED: Lineup = {
     SQP: (0.3, True),
@@ -52,7 +55,8 @@ _CONSTRAINED: Lineup = {
     Hops: (0.0, False),
     WideEvolution: (0.0, False),
 }
-_RESERVES: Lineup = dict.fromkeys((LocalEvolution, LateScan, ParabolicSteps, Differential), (1.0, False))
+# For a part whose own searches are all switched off.
+_RESERVES: Lineup = dict.fromkeys((LocalEvolution, Scan, ParabolicSteps, Differential), (1.0, False))
 _SEGMENT = 20  # variables; a window is two neighbouring segments
 _MOST_GROUPS = 500
 
@@ -67,16 +71,18 @@ def is_dominant(evidence: Evidence, group_size: int) -> bool:
 
 
 def credibility_of_mutations(evidence: Evidence) -> float:
-    """The share of their gains that would not have come anyway. On a smooth surface, a descent gets most of them."""
-    if evidence.is_rough or "descent" not in evidence.searches:
-        return 1.0
-    return 0.03 if evidence.workers else 0.25 if evidence.descent_steps < 30 else 0.6
+    """The share of their gains that would not have come anyway. On a smooth surface, a descent gets most of them.
+
+    Among many workers they also seem faster than they are, since only the descent has to wait for its points.
+    """
+    return 1.0 if evidence.is_rough or "descent" not in evidence.searches else 0.03 if evidence.workers else 0.25
 
 
 def weight_of_hops(evidence: Evidence) -> float:
-    if not evidence.was_stuck:
+    """Once a smooth search is stuck they get most of what is shared out, unless descents are too long to repeat."""
+    if not evidence.was_stuck or (evidence.is_rough and evidence.searches & {"descent", "sqp"}):
         return 0.0
-    return 0.3 if evidence.is_rough or (evidence.dim > FULL_COVARIANCE_LIMIT and evidence.is_generous) else 16.0
+    return 0.3 if evidence.dim > FULL_COVARIANCE_LIMIT and evidence.is_generous else 16.0
 
 
 def chains(finder: RecursiveGrouping) -> list[Indices]:
@@ -89,34 +95,36 @@ class Lineups:
 
     def whole(self) -> list[Part]:
         evidence = self._knowledge.evidence
-        lineup = _CONSTRAINED if evidence.is_constrained and not evidence.integer_share else _WHOLE
+        lineup = _CONSTRAINED if evidence.is_constrained and evidence.integer_share < 1 else _WHOLE
         if evidence.is_generous and not evidence.is_constrained:
             more = _GROUP if self._dim <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP
             lineup = {Differential: (0.15, False)} | lineup | more | {Mutations: (0.3, True)}
-        workspace = self._workspace(np.arange(self._dim))
-        if not any(self._fits(kind, workspace) for kind, (weight, _) in lineup.items() if weight):
-            lineup = _RESERVES | lineup
-        part = self._part(np.arange(self._dim), lineup)
-        part.arms = part.arms or [(Mutations(workspace), 1.0, True)]
-        return [part]
+        return [self._part(np.arange(self._dim), lineup)]
 
-    def split(self, finder: RecursiveGrouping) -> list[Part]:
+    def split(self) -> list[Part]:
+        finder = self._knowledge.finder
+        assert finder is not None
         groups = [group for group in (*_bundled(finder.groups), finder.unresolved()) if len(group)]
         lineups = [(group, _GROUP if len(group) <= FULL_COVARIANCE_LIMIT else _LARGE_GROUP) for group in groups]
         if finder.separable:
             lineups.append((np.array(finder.separable), _SEPARABLE))
         parts = [self._part(*pair) for pair in lineups]
+        parts.append(self._part(np.arange(self._dim), _BACKUP, _SHARE_OF_BACKUP)._replace(is_backup=True))
         windows = chains(finder)
         return parts + [self._part(window, _WINDOW, 1 / len(windows)) for window in windows]
 
     def _part(self, columns: Indices, lineup: Lineup, share: float | None = None) -> Part:
         workspace = self._workspace(np.sort(columns))
+        if share is None and not any(self._fits(kind, workspace) for kind, (weight, _) in lineup.items() if weight):
+            lineup = _RESERVES | lineup
         fitting = {kind: entry for kind, entry in lineup.items() if self._fits(kind, workspace)}
         descent = next((kind for kind in (QuasiNewton, SQP) if kind in fitting), Mutations)
         arms = [
-            (Hops(workspace, descent, Mutations) if kind is Hops else kind(workspace), weight, opens)
+            (Hops(workspace, descent) if kind is Hops else kind(workspace), weight, opens)
             for kind, (weight, opens) in fitting.items()
         ]
+        if share is None and not any(weight for _, weight, _ in arms):
+            arms.append((Mutations(workspace), 1.0, True))
         return Part(np.sort(columns), arms, share)
 
     def _fits(self, kind: type[Arm], workspace: Workspace) -> bool:

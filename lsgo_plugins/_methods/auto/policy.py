@@ -7,11 +7,10 @@ from lsgo_plugins._methods.auto.evidence import Evidence
 
 Phase = Literal["stage", "turn"]  # what is to be chosen; the turns are those of the stage "whole"
 
-_FAINT_NOISE = 1e-6  # of the value; below it, differences are still worth taking for half of the run
+_LOUD_AT_FIRST, _LOUD_LATER = 1e-6, 1e-3  # of the value; fainter noise is treated as a lack of digits
 _FEWEST_TO_TRACE = 50  # evaluations per variable; of fewer, tracing would take too large a share
 _FIRST_STEPS = 7  # of the descent, which show whether the surface has kinks
 _PLATEAU_WALK = 5  # evaluations per variable, after which the descent tries again
-_SHORT_STRIDE = 0.02  # of the box; mutations that gain only by smaller moves are creeping along a ridge
 _SHARE_FOR_SQP = 0.6  # of the budget, in case its point never becomes feasible
 
 
@@ -26,6 +25,10 @@ def decide(evidence: Evidence, phase: Phase) -> Rule:
     return next(rule for rule in RULES[phase] if rule.holds(evidence))
 
 
+def _is_loud(e: Evidence) -> bool:
+    return e.has_noisy_constraints or e.relative_noise > (_LOUD_LATER if e.began_at else _LOUD_AT_FIRST)
+
+
 def _may_trace(e: Evidence) -> bool:
     is_plain = not (e.is_constrained or e.is_noisy or e.integer_share > 0.5)
     return e.may_group and is_plain and not e.is_traced and e.remaining >= _FEWEST_TO_TRACE * e.dim
@@ -34,10 +37,6 @@ def _may_trace(e: Evidence) -> bool:
 def _sqp_goes_on(e: Evidence) -> bool:
     has_time = e.spent < _SHARE_FOR_SQP * e.horizon and not (e.descent_converged or e.block)
     return "sqp" in e.searches and has_time and (e.is_early or not e.is_rough)
-
-
-def _suits_a_lattice(e: Evidence) -> bool:
-    return e.is_lattice and not e.block and e.next_block >= 3 * e.dim**2
 
 
 def _is_on_a_plateau(e: Evidence) -> bool:
@@ -51,8 +50,8 @@ def _is_judging(e: Evidence) -> bool:
 
 
 def _is_rough(e: Evidence) -> bool:
-    mutations_do_well = e.stride >= _SHORT_STRIDE and (e.is_flat or e.integer_share) and not e.is_stuck
-    return e.is_rough and not (e.is_early or e.block or mutations_do_well) and e.next_block > 0
+    """Among integers, mutations go first for as long as they gain."""
+    return e.is_rough and not (e.is_early or e.block or e.integer_share > 0.5) and e.next_block > 0
 
 
 def _is_stuck(e: Evidence) -> bool:
@@ -65,20 +64,20 @@ def _is_stuck(e: Evidence) -> bool:
 RULES: dict[Phase, list[Rule]] = {
     "stage": [
         Rule("first look", lambda e: e.noise is None, "look", "nothing was known"),
-        Rule("noise", lambda e: e.relative_noise > _FAINT_NOISE, "averaging", "values did not repeat"),
-        Rule("faint noise", lambda e: e.is_noisy and e.is_half_over, "fine averaging", "last digits did not repeat"),
+        Rule("late noise", lambda e: _is_loud(e) and e.began_at and not e.audible_step, "ladder", "noise showed late"),
+        Rule("noise", _is_loud, "averaging", "values did not repeat"),
+        Rule("noise check", lambda e: e.spent >= e.noise_check_at, "noise check", "noise may show late"),
         Rule("ample budget", lambda e: _may_trace(e) and e.is_generous, "tracing", "the budget is ample"),
         Rule("survey", lambda e: _may_trace(e) and e.promises_groups is None, "survey", "there might be groups"),
         Rule("promise", lambda e: _may_trace(e) and e.promises_groups, "tracing", "few variables interact"),
         Rule("late tracing", lambda e: _may_trace(e) and e.is_stuck, "tracing", "the search was stuck"),
         Rule("whole", lambda e: not e.has_parts, "whole", "no groups were found"),
-        Rule("check", lambda e: e.spent >= e.check_at, "check", "groups may not hold near the best point"),
-        Rule("parts", lambda e: True, "parts", "it gained fastest on the parts"),
+        Rule("group check", lambda e: e.spent >= e.check_at, "group check", "groups may not hold near the best point"),
+        Rule("parts", lambda e: True, "parts", "it gained fastest on its variables"),
     ],
     "turn": [
-        Rule("block", lambda e: e.is_in_block, "wide", "it pays only at the end of its block"),
+        Rule("block", lambda e: e.is_in_block, "wide", "it had a block of its own"),
         Rule("constraints", _sqp_goes_on, "sqp", "its gains show only once it is feasible"),
-        Rule("lattice", _suits_a_lattice, "wide", "many integers must move together"),
         Rule("plateau", _is_on_a_plateau, "mutations", "the start had no slope"),
         Rule("first steps", _is_judging, "descent", "its first steps test the surface"),
         Rule("rough", _is_rough, "wide", "slopes told little"),

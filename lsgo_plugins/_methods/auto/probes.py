@@ -1,10 +1,11 @@
-"""Probes: whether values repeat, which variables interact, and whether that still holds near the best point."""
+"""Probes: a first look, which variables interact, and whether that still holds near the best point."""
 
 import math
 
 import numpy as np
 
 from lsgo_plugins._methods.auto.lineups import chains, is_dominant
+from lsgo_plugins._methods.auto.repeats import noise_facts
 from lsgo_plugins._methods.auto.stage import Knowledge, Probe
 from lsgo_plugins._methods.grouping.base import round_off
 from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
@@ -31,25 +32,24 @@ _STRONG = 0.2  # of the effects themselves; a weaker link does the parts' search
 class FirstLook(Probe):
     """A few points, and two of them again, to see whether values repeat."""
 
-    repeats_points = True
-
     def propose(self) -> Proposal:
         known = self.knowledge.task.known_x
         centre = self.box.to_unit(known[0]) if len(known) else 0.5
         x = self.box.from_unit(centre + (self.rng.random((len(_SPREADS), self.box.dim)) - centre) * _SPREADS[:, None])
         x = self.box.clip(x)
-        return Dense(np.vstack([x, x[_REPEATED]]))
+        proposal = Dense(np.vstack([x, x[_REPEATED]]))
+        proposal.has_repeats = True
+        return proposal
 
     def spare(self, rng: Rng) -> Spare:
         return Spare(self.box.sample(rng, 1)[0])
 
     def weigh(self, report: Report) -> None:
-        pairs = np.array([report.costs[_REPEATED], report.costs[len(_SPREADS) :]])
-        pairs = pairs[:, is_ordinary(pairs).all(axis=0)]
-        gaps = np.abs(pairs[0] - pairs[1])
-        relative = float((gaps / np.maximum(np.abs(pairs).max(axis=0), 1e-300)).max(initial=0.0))
-        self.archive.precision.relative_noise = 3 * relative
-        self.conclude(noise=float(gaps.max(initial=0.0)), relative_noise=relative, highest_cost=report.costs.max())
+        values = np.abs(report.costs if report.readings is None else report.readings.values)
+        self.knowledge.revise(typical_size=min(values[is_ordinary(values)].tolist(), default=0.0))
+        for k, row in enumerate(range(len(_SPREADS))[_REPEATED]):
+            self.knowledge.revise(**noise_facts(self.knowledge, report, np.array([row, len(_SPREADS) + k])))
+        self.conclude(highest_cost=report.costs.max())
 
 
 class Survey(Probe):
@@ -79,6 +79,7 @@ class Tracing(Probe):
     def __init__(self, knowledge: Knowledge) -> None:
         super().__init__(knowledge)
         self.finder, evidence = RecursiveGrouping(self.box, self.rng, self.archive.precision), knowledge.evidence
+        knowledge.finder = self.finder
         share = _TRACING_SHARE if evidence.is_generous else _TRACING_SHARE_ON_A_SHORT_BUDGET
         for_links = _TRACING_ALLOWANCE * evidence.dim * evidence.links_are_sparse
         self._end = evidence.spent + max(
@@ -119,9 +120,11 @@ class GroupCheck(Probe):
     The sets are small, since a few large effects would hide the link between the others.
     """
 
-    def __init__(self, knowledge: Knowledge, finder: RecursiveGrouping, number: int) -> None:
+    def __init__(self, knowledge: Knowledge) -> None:
         super().__init__(knowledge)
-        self._labels, self._wait = group_labels(finder), _FIRST_CHECK * 3**number * self.box.dim
+        assert knowledge.finder is not None
+        knowledge.revise(checks=(number := knowledge.evidence.checks + 1))
+        self._labels, self._wait = group_labels(knowledge.finder), _FIRST_CHECK * 3**number * self.box.dim
 
     def propose(self) -> Proposal:
         x, self._cost, rows = self.archive.best.x, self.archive.best.cost, []

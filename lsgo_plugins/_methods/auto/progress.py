@@ -20,8 +20,7 @@ class Progress:
         if is_ordinary(cost):
             self._times.append(evidence.spent)
             self._costs.append(cost)
-        is_crawling = evidence.descent_crawls and not evidence.is_generous
-        is_at_a_minimum = (evidence.descent_converged or is_crawling) and not evidence.is_rough
+        is_at_a_minimum = evidence.descent_converged and not evidence.is_rough
         is_stuck = not (evidence.is_early or evidence.is_in_block) and (is_at_a_minimum or self._has_stalled(evidence))
         return {"lowest_cost": cost, "is_stuck": is_stuck, "was_stuck": evidence.was_stuck or is_stuck}
 

@@ -5,7 +5,7 @@ weight, so that no arm starves and those that pay only in the long run get their
 """
 
 import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,34 +13,32 @@ from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.types import Array, Indices, Mask
 
-_GREEDY_SHARE, _GREEDY_SHARE_ON_A_SHORT_BUDGET = 0.8, 0.85
-_GREEDY_SHARE_WHEN_FAR_AHEAD = 0.96  # on a short budget, while the others gain less than a tenth as fast
-_GREEDY_SHARE_WHEN_POLISHING = 0.2
+_GREEDY_SHARE = 0.85
 _BURST_MEMORY = 1.5  # evaluations per variable over which rare gains are averaged
 _PATIENCE = 300  # evaluations per variable without a gain, after which an arm's weight has halved
 
 
-@dataclass
-class Part:
+class Part(NamedTuple):
     """Some variables, and the arms that compete for them: each with its weight, and whether it opens."""
 
     columns: Indices
-    arms: list[tuple[Arm, float, bool]] = field(default_factory=list)
+    arms: list[tuple[Arm, float, bool]]
     share: float | None = None  # of the shared-out evaluations; None to let the part's gains decide
+    is_backup: bool = False  # its quick gains would come anyway, so it gets only what is shared out
 
 
 class Scheduler:
     """Its arrays have an entry for each arm, or for each part."""
 
-    def __init__(self, parts: list[Part], is_generous: bool) -> None:
-        self._is_generous, self._lead = is_generous, 0.0
+    def __init__(self, parts: list[Part]) -> None:
         self.parts = parts = [part for part in parts if part.arms]
         self.arms = [arm for part in parts for arm, _, _ in part.arms]
         self.part_of = np.repeat(np.arange(len(parts)), [len(part.arms) for part in parts])
         self._priors = np.array([prior for part in parts for _, prior, _ in part.arms])
         self._rates = np.array([math.inf if opens else 0.0 for part in parts for _, _, opens in part.arms])
         self._patient = np.array([arm.slow_to_pay for arm in self.arms])
-        self.credibility = np.ones(len(self.arms))  # the share of its gains that would not have come without it
+        # The share of its gains that would not have come without it.
+        self.credibility = np.array([float(not part.is_backup) for part in parts])[self.part_of]
         self.displaced = np.zeros(len(self.arms), dtype=bool)
         self._asleep = np.zeros(len(self.arms), dtype=bool)
         self._slept_at = np.zeros(len(self.arms))  # the size of the cost when it fell asleep
@@ -62,18 +60,11 @@ class Scheduler:
         self._weights = self._current_weights()
         self._rates[self._priors == 0] = 0.0
         best = int((self._rates * self.credibility).argmax())
-        matters = self._rates[best] * remaining > 1e-3 * abs(cost)
-        self._share = self._greedy_share() if matters else _GREEDY_SHARE_WHEN_POLISHING
-        self._contested = self._rates[best] > 0
+        self._contested = self._rates[best] * self.credibility[best] > 0
         self._greedy = self._rates[best] == math.inf or (self._contested and self._credit >= 0)
         if not self._greedy:
             best = int(np.where(self._asleep | (self._priors == 0), np.inf, self._clocks).argmin())
         return best, remaining * self._weights[best] / self._weights.sum()
-
-    def _greedy_share(self) -> float:
-        if self._is_generous:
-            return _GREEDY_SHARE
-        return _GREEDY_SHARE_WHEN_FAR_AHEAD if self._lead > 1 else _GREEDY_SHARE_ON_A_SHORT_BUDGET
 
     def impose(self, k: int) -> None:
         """The next turn goes to this arm, whatever the gains say."""
@@ -89,21 +80,15 @@ class Scheduler:
         arm, part, gain = self.arms[k], self.part_of[k], before - after
         self._drought[k] = 0 if gain > 1e-9 * abs(after) else self._drought[k] + evaluations
         rate = gain / evaluations
-        if self._contested and not self._greedy:  # in powers of ten
-            self._lead += 0.3 * (
-                math.log10(min(float(self._rates.max()) / max(float(rate), 1e-100), 1e3) + 1e-9) - self._lead
-            )
         if arm.gains_in_bursts and self._rates[k] < math.inf:
             rate += (self._rates[k] - rate) * math.exp(-evaluations / (_BURST_MEMORY * self._sizes[part]))
-        # A sampling search gains by luck, so one empty turn does not yet cost it its place.
-        lucky = arm.fewest_steps > 1 and not arm.gains_in_bursts and gain == 0 and self._drought[k] == evaluations
-        self._rates[k] = self._rates[k] / 4 if lucky and self._rates[k] < math.inf else rate
+        self._rates[k] = rate
         if is_ordinary(before):
             self._part_gains[part] += gain
         if arm.regret is not None and is_ordinary(arm.regret):
             self._regrets[part] = arm.regret
         if self._contested:
-            self._credit += evaluations * (self._share - self._greedy)
+            self._credit += evaluations * (_GREEDY_SHARE - self._greedy)
         if not self._greedy:
             self._clocks[k] += evaluations / self._weights[k] * self._weights.sum()
         if gain > 0:

@@ -1,17 +1,23 @@
 """A stage is a probe or a stretch of search. All stages of a run share its archive and its evidence."""
 
 from abc import abstractmethod
+from collections import Counter
 from typing import Any
 
 from lsgo_plugins._methods.auto import policy
 from lsgo_plugins._methods.auto.archive import Archive
 from lsgo_plugins._methods.auto.evidence import Evidence
+from lsgo_plugins._methods.grouping.recursive import RecursiveGrouping
 from lsgo_plugins._protocol.search import Report, Search, Task
 
 
 class Knowledge:
     def __init__(self, task: Task, may_group: bool) -> None:
         self.task, self.archive = task, Archive(task)
+        self.finder: RecursiveGrouping | None = None  # once groups are being traced
+        self.who = self.reason = ""  # of the rule that began this stage
+        self.accounts: dict[str, dict[str, Any]] = {}  # for each kind of search, its evaluations and its gain
+        self.gains_by_reason: Counter[tuple[str, str]] = Counter()
         self._evidence = Evidence(
             task.box.dim,
             task.budget,
@@ -34,8 +40,6 @@ class Knowledge:
 
 
 class Stage(Search):
-    repeats_points = False  # on purpose, with its last proposal
-
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, self.archive = knowledge, knowledge.archive
         self.box, self.rng = knowledge.task.box, knowledge.task.rng

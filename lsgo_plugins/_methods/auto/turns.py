@@ -1,7 +1,6 @@
 """The search proper: arms take turns to improve the best point."""
 
 import math
-from typing import Any
 
 from lsgo_plugins._methods.auto.lineups import ROLES, credibility_of_mutations, weight_of_hops
 from lsgo_plugins._methods.auto.progress import Progress
@@ -13,7 +12,6 @@ from lsgo_plugins._protocol.proposals import Proposal
 from lsgo_plugins._protocol.search import Report
 from lsgo_plugins._protocol.types import Array, Indices
 
-Accounts = dict[str, dict[str, Any]]  # for each kind of search, its evaluations and its gain
 _TURNS_PER_BUDGET = 200
 _STALLED = 2e-3  # of the cost, gained in the last third of the time
 
@@ -21,19 +19,20 @@ _STALLED = 2e-3  # of the cost, gained in the last third of the time
 class Turns(Stage):
     """`who` is the policy's name for it. It is over, for the moment, when the policy names another stage."""
 
-    def __init__(self, knowledge: Knowledge, parts: list[Part], accounts: Accounts, who: str) -> None:
+    def __init__(self, knowledge: Knowledge, parts: list[Part], who: str) -> None:
         super().__init__(knowledge)
-        self.scheduler, self.accounts, self._who = Scheduler(parts, knowledge.evidence.is_generous), accounts, who
+        self.scheduler, self.accounts, self.who = Scheduler(parts), knowledge.accounts, who
+        self._reason = knowledge.reason
         self.arm: Arm | None = None  # None between turns
         arms = self.scheduler.arms
         self._roles = {ROLES[type(arm)]: k for k, arm in enumerate(arms) if type(arm) in ROLES and who == "whole"}
-        self._progress = Progress()
+        self._progress, self._entitled = Progress(), 0.0
         knowledge.revise(searches=frozenset(self._roles), began_at=self.archive.nfev, is_stuck=False, was_stuck=False)
         for arm in arms:
-            accounts.setdefault(arm.name, {"evaluations": 0, "gain": 0.0})
+            self.accounts.setdefault(arm.name, {"evaluations": 0, "gain": 0.0})
 
     def is_over(self) -> bool:
-        return self.arm is None and self.knowledge.decide("stage").who != self._who
+        return self.arm is None and self.knowledge.decide("stage").who != self.who
 
     def propose(self) -> Proposal:
         self._partial, self._nfev = self.ready_arm().propose(), self.archive.nfev
@@ -60,7 +59,9 @@ class Turns(Stage):
     def credit(self, arm: Arm, trials: Proposal, costs: Array, columns: Indices | None) -> None:
         before = self.archive.best.cost
         self.archive.offer(trials, costs, columns)
-        self.accounts[arm.name]["gain"] += (before - self.archive.best.cost) * bool(is_ordinary(before))
+        if self.archive.best.cost < before and is_ordinary(before):
+            self.accounts[arm.name]["gain"] += (gain := before - self.archive.best.cost)
+            self.knowledge.gains_by_reason[arm.name, self._reason] += gain
 
     def count_work(self, evaluations: int) -> None:
         assert self.arm is not None
@@ -73,7 +74,7 @@ class Turns(Stage):
 
     def _begin_turn(self) -> Arm:
         scheduler, best = self.scheduler, self.archive.best
-        who = self._consult() if self._who == "whole" else "contest"
+        who = self._consult() if self.who == "whole" else "contest"
         evidence = self.knowledge.evidence
         if who == "contest":
             self.k, self._entitled = scheduler.choose(best.cost, evidence.remaining)
@@ -101,4 +102,5 @@ class Turns(Stage):
             self.scheduler.set_weight(roles["hops"], weight_of_hops(evidence))
         if rule.who == "wide" and not evidence.is_in_block:
             knowledge.revise(block=evidence.next_block)
+        self._reason = self._reason if evidence.is_in_block else rule.reason
         return rule.who

@@ -12,7 +12,7 @@ import numpy as np
 from lsgo_plugins._methods.auto.relay import Relay
 from lsgo_plugins._methods.auto.schedule import Part
 from lsgo_plugins._methods.auto.stage import Knowledge
-from lsgo_plugins._methods.auto.turns import Accounts, Turns
+from lsgo_plugins._methods.auto.turns import Turns
 from lsgo_plugins._methods.local.arm import Arm, Briefing
 from lsgo_plugins._methods.local.mutations import Mutations
 from lsgo_plugins._protocol.proposals import Dense, Proposal
@@ -26,8 +26,8 @@ class _Note(NamedTuple):
 
 
 class StreamingTurns(Turns):
-    def __init__(self, knowledge: Knowledge, parts: list[Part], accounts: Accounts, who: str) -> None:
-        super().__init__(knowledge, parts, accounts, who)
+    def __init__(self, knowledge: Knowledge, parts: list[Part], who: str) -> None:
+        super().__init__(knowledge, parts, who)
         wholes = (arm for arm in self.scheduler.arms if isinstance(arm, Mutations) and arm.box.dim == self.box.dim)
         self._filler = next(wholes, None)
         self._is_streaming = False

@@ -88,12 +88,12 @@ class Scan(AxisSearch):
 
     name = "scan"
     _VALLEYS = 3  # that get a second probe
-    _nearby = True  # flips before each pass
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         budget = workspace.budget_per_variable
         self._samples, self._passes = 32 if budget is None else int(np.clip(budget / 8, 4, 64)), 0
+        self._nearby = True  # flips before each pass
 
     def first_probes(self) -> Array:
         if not len(self.queue):
@@ -117,12 +117,6 @@ class Scan(AxisSearch):
         vertex = parabola_vertex(around, costs[triples])
         inside = (vertex > around[..., 0]) & (vertex < around[..., 2])
         return np.where(inside, vertex, (around[..., 0] + around[..., 2]) / 2)
-
-
-class LateScan(Scan):
-    """After other searches have placed the point, it begins nearby."""
-
-    _nearby = False
 
 
 class ParabolicSteps(AxisSearch):

@@ -6,50 +6,40 @@ from typing import Any
 import numpy as np
 
 from lsgo_plugins._methods.local.arm import Arm, Briefing, StandIn, Workspace
-from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
+from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal
 from lsgo_plugins._protocol.search import Report
 from lsgo_plugins._protocol.types import Array, Indices, Rng
 
 _PATIENCE = 12  # a descent is given up if this many more stretches at its pace would not reach the best point
 _STRETCHES_JUDGED = 3  # each of at least as many evaluations as there are variables
 _KICKS = ("a few", "neighbours", "a tenth", "all a little", "all")
-_CHOOSY_SHARE = 0.4  # of the hops; the kick that does least harm is often one that changes nothing
 _SHORTEST_KICK = 0.15  # of the box, for a variable that is drawn afresh
 
 
 class Hops(Arm):
-    """A descent costs many gradients, so it often starts from the best of many kicks.
-
-    Kinds of kick that have led to a better basin are drawn more often.
-    """
+    """A descent that will not reach the best point at its pace is given up."""
 
     name = "basin hops"
     slow_to_pay = True
 
-    def __init__(self, workspace: Workspace, on_smooth: type[Arm], on_rough: type[Arm]) -> None:
+    def __init__(self, workspace: Workspace, descend: type[Arm]) -> None:
         super().__init__(workspace)
-        self._on_smooth, self._on_rough = on_smooth, on_rough
+        self._descend = descend
         self.descent: Arm | None = None
-        self._merits = np.ones(len(_KICKS))
-        self.tries = self.successes = 0
+        self.successes = 0
 
     def facts(self) -> dict[str, Any]:
         return {"hop_successes": self.successes}
 
     def resume(self, briefing: Briefing) -> None:
         x, cost, self.at_rest = briefing.x, briefing.cost, False
-        self._descend = self._on_rough if briefing.is_rough else self._on_smooth
         if self.descent is not None:
             if cost < self._lowest:  # a gain of its own is judged against the old record
                 self._record = cost
             self.descent.resume(briefing._replace(x=self._x, cost=self._lowest, displaced=False))
             return
-        self._kick = int(self.rng.choice(len(_KICKS), p=self._merits / self._merits.sum()))
-        count = (
-            min(self.box.dim, batch_rows(self.box.dim)) if self._kick < 3 and self.rng.random() < _CHOOSY_SHARE else 2
-        )
-        self._kicks = np.array([self._kicked(x, _KICKS[self._kick]) for _ in range(count)])
-        self._record, self.quorum = cost, 0.7
+        kick = _KICKS[self.rng.integers(len(_KICKS))]
+        self._kicks, self._record, self.quorum = np.array([self._kicked(x, kick) for _ in range(2)]), cost, 0.5
 
     def _kicked(self, x: Array, kick: str) -> Array:
         rng, box = self.rng, self.box
@@ -79,7 +69,7 @@ class Hops(Arm):
         if self.descent is None:
             self.descent, self._x, self._lowest = self._descend(self.workspace), trials.point(best), float(costs[best])
             self._levels, self._spent = deque[float](maxlen=_STRETCHES_JUDGED + 1), 0
-            self.tries, self.at_rest = self.tries + 1, True
+            self.at_rest = True
             return
         self.descent.hear(report)
         self._spent += len(costs)
@@ -102,4 +92,3 @@ class Hops(Arm):
 
     def _end_hop(self, *, won: bool) -> None:
         self.descent, self.successes = None, self.successes + won
-        self._merits[self._kick] = 0.7 * self._merits[self._kick] + (1.5 if won else 0.1)

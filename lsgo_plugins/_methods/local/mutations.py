@@ -37,10 +37,6 @@ class Mutations(Arm):
         self._recent: deque[tuple[Indices, Array]] = deque(maxlen=64)  # gains that came too late to be kept
         self.x, self.cost = self.box.origin, math.inf
 
-    def facts(self) -> dict[str, Any]:
-        weights = self._gains / (self._trials + 1)
-        return {"stride": np.exp(weights @ np.log(self._moves.sizes) / weights.sum()) if weights.any() else 0.0}
-
     def resume(self, briefing: Briefing) -> None:
         if briefing.displaced or briefing.cost != self.cost:  # otherwise it keeps its own place on the plateau
             self.x, self.cost = briefing.x, briefing.cost

@@ -25,7 +25,6 @@ _VARIABLES_PER_LINE = 15  # so that the lines stay cheap beside the gradient
 _LONGEST_REST = 7  # gradients for which a variable that presses on its bound is not probed
 _STEPS_JUDGED = 12
 _SLOPE_AT_A_KINK, _UNLIKE_A_PARABOLA = 0.13, 0.7  # of the slope at the start of the line
-_CRAWL = 3e-5  # of the cost, gained in a step
 _BLENDED_SHARE = 0.1  # of each probe's move; larger blends would feel the curvature
 _FEWEST_LEVELS = 5  # of an integer, for a slope along it to mean anything
 
@@ -62,7 +61,6 @@ class QuasiNewton(Arm):
         self._left_at: Array = np.empty(0)
         self._surprises: deque[tuple[float, float]] = deque(maxlen=_STEPS_JUDGED)
         self._cost_before, self.steps, self.workers = 0.0, 0, 0
-        self._gains: deque[float] = deque(maxlen=2)  # of its last steps
         self.idle_share = 0.0  # of the variables, those that had no effect at the last point
 
     @classmethod
@@ -74,19 +72,18 @@ class QuasiNewton(Arm):
             "descent_steps": self.steps,
             "descent_failed": self._failures > 0,
             "descent_converged": self.converged,
-            "descent_crawls": len(self._gains) == 2 and max(self._gains) < _CRAWL * abs(self.cost),
             "has_kinks": self._finds_kinks(),
             "first_slope": self._first_slope or 0.0,
             "idle_share": self.idle_share,
         }
 
-    def _finds_kinks(self) -> bool:
+    def _finds_kinks(self) -> bool | None:
         """At the lowest point of a smooth line no slope is left, but at a kink there is.
 
         On a parabola, the fall is also half of what the first slope promised.
         """
         if len(self._surprises) < 3:
-            return self._failures > 0
+            return None
         left, unlike = np.median(self._surprises, axis=0)
         return bool(unlike > _UNLIKE_A_PARABOLA or left > _SLOPE_AT_A_KINK)
 
@@ -206,7 +203,6 @@ class QuasiNewton(Arm):
         return kinds, np.array(directions)
 
     def _end_step(self, lines: LineSearch) -> None:
-        self._gains.append(self.cost - lines.cost)
         if self.cost - lines.cost <= max(16 * EPSILON * abs(self.cost), self.workspace.precision.at(self.cost) / 2):
             self._fail()
             return

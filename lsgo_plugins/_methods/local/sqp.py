@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
-from lsgo_plugins._methods.local.subproblem import Subproblem
+from lsgo_plugins._methods.local.subproblem import Model, Subproblem
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
 from lsgo_plugins._protocol.search import Readings, Report
 from lsgo_plugins._protocol.types import Array
@@ -18,43 +18,49 @@ _MOST_FAILURES = 3
 _STEPS_JUDGED, _STEPS_TO_SETTLE = 8, 3
 _TELLING_GAIN = 1e-5  # of the merit; closer to a minimum, steps are short on any surface
 _SETTLED = 1e-8
+_PROBE_SHARE = 1e-2  # of the last move, at most; in a very wide box, the usual probe is longer than the last steps
+_PROBE_CLEARANCE = 1e5  # round-offs of the value and of the point, at least
+_MOST_NEIGHBOURS = 24  # of the integers, tried in one step
 
 
 class SQP(Arm):
     """It keeps a point of its own, which may be infeasible on the way.
 
     One step probes each variable, tries several lengths of the quadratic program's solution, and then corrects the
-    whole step for the constraints' curvature until it is feasible.
+    whole step for the constraints' curvature until it is feasible. It also tries whole moves of the integers, each
+    with the move of the other variables that makes up for it.
     """
 
     name = "sequential quadratic programming"
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._program = Subproblem(self.box, workspace.polytope)
+        self._integer = np.zeros(self.box.dim, dtype=bool) if workspace.integer is None else workspace.integer
+        self._low, self._high = self.box.low + self._integer / 2, self.box.high - self._integer / 2
+        self._program = Subproblem(self.box, workspace.polytope, self._integer)
         self._x: Array | None = None
         self._weights: Array | float = 0.0  # of the violations, in the merit
-        self._last: tuple[Array, Array, Array] | None = None  # a point, its gradient and its Jacobian
-        self._failures, self._stage = 0, "start"
+        self._model: Model | None = None  # of the last step
+        self._failures, self._stage, self._stride = 0, "start", 1.0
         self._lengths_taken: deque[float] = deque(maxlen=_STEPS_JUDGED)
         self._recent_merits: deque[float] = deque(maxlen=_STEPS_TO_SETTLE)
-
-    @property
-    def merit(self) -> float | None:
-        return None if self._stage == "start" else float(self._merits(self._here)[0])
 
     @classmethod
     def applies_to(cls, workspace: Workspace) -> bool:
         return workspace.integer is None or not workspace.integer.all()
 
+    @property
+    def merit(self) -> float | None:
+        return None if self._stage == "start" else float(self._merits(self._here)[0])
+
     def facts(self) -> dict[str, Any]:
         """At kinks, most steps have to be cut very short."""
-        has_kinks = not self._lengths_taken or bool(np.mean(np.array(self._lengths_taken) <= 0.2) > 0.6)
-        return {"descent_converged": self.converged, "has_kinks": has_kinks}
+        has_kinks = bool(np.mean(np.array(self._lengths_taken) <= 0.2) > 0.6) if self._lengths_taken else None
+        return {"descent_converged": self.converged, "descent_failed": self._failures > 0, "has_kinks": has_kinks}
 
     def wake(self) -> None:
         super().wake()
-        self._x, self._last, self._failures, self._stage = None, None, 0, "start"
+        self._x, self._model, self._failures, self._stage = None, None, 0, "start"
         self._recent_merits.clear()
         self._program.widen()
 
@@ -67,9 +73,11 @@ class SQP(Arm):
 
     def _begin_probes(self) -> None:
         assert self._x is not None
-        x, box = self._x, self.box
-        self._step = min(4 * math.sqrt(self.workspace.precision.relative(float(self._here.values[0]))), 0.01)
-        step = np.maximum(self._step * box.width, np.spacing(np.abs(x)))
+        x, box, value, precision = self._x, self.box, float(self._here.values[0]), self.workspace.precision
+        slope = math.inf if self._model is None else max(float(np.abs(self._model.gradient).max()), 1e-100)
+        shortest = _PROBE_CLEARANCE * max(precision.at(value) / slope, (np.spacing(np.abs(x)) / box.width).max())
+        self._probe = min(4 * math.sqrt(precision.relative(value)), 0.01, max(_PROBE_SHARE * self._stride, shortest))
+        step = np.where(self._integer, 1.0, np.maximum(self._probe * box.width, np.spacing(np.abs(x))))
         self._values, self._stage = box.clip(np.where(x + step > box.high, x - step, x + step)), "probes"
         self._probed: list[Readings] = []
 
@@ -87,10 +95,12 @@ class SQP(Arm):
 
     def hear(self, report: Report) -> None:
         trials, readings = report.evaluated, report.readings
-        assert readings is not None
+        if readings is None:  # nothing but failures
+            self._fail()
+            return
         with np.errstate(all="ignore"):
             if self._stage == "start":
-                self._x, self._here = trials.point(0), readings
+                self._x, self._here = self._allowed(trials.point(0)), readings
                 self.converged = self.at_rest = not np.isfinite(self._merits(self._here)[0])
                 self._begin_probes()
             elif self._stage == "probes":
@@ -100,6 +110,9 @@ class SQP(Arm):
             else:
                 self._weigh(trials, readings)
 
+    def _allowed(self, x: Array) -> Array:
+        return np.clip(np.where(self._integer, np.rint(x), x), self._low, self._high)
+
     def _merits(self, readings: Readings) -> Array:
         with np.errstate(all="ignore"):
             merits = readings.values + (np.maximum(readings.margins, 0) * self._weights).sum(axis=1)
@@ -107,40 +120,49 @@ class SQP(Arm):
 
     def _plan_step(self, probed: Readings) -> None:
         assert self._x is not None
-        x, moves, program = self._x, (self._values - self._x) / self.box.width, self._program
+        x, moves, program, last = self._x, (self._values - self._x) / self.box.width, self._program, self._model
         gradient = _finite((probed.values - self._here.values) / moves)
         jacobian = _finite((probed.margins - self._here.margins).T / moves)
-        if self._last is not None:
-            change = gradient - self._last[1] + program.multipliers @ (jacobian - self._last[2])
-            program.learn_curvature((x - self._last[0]) / self.box.width, change)
-        self._last = x, gradient, jacobian
-        step = program.solve(x, gradient, jacobian, self._here.margins[0], self._step)
-        if step is None or not step.any():
+        if last is not None:
+            change = gradient - last.gradient + program.multipliers @ (jacobian - last.jacobian)
+            program.learn_curvature((x - last.x) / self.box.width, change)
+        self._model = model = Model(x, gradient, jacobian, self._here.margins[0], self._probe, self._stride)
+        step, others = program.solve(model), self._moves_of_integers(model) if self._integer.any() else []
+        lengths = _LENGTHS if step is not None and step.any() else _LENGTHS[:0]
+        if not (steps := [length * step for length in lengths] + others):
             self._fail()
             return
         self._weights = np.maximum(1.1 * program.multipliers, (self._weights + 1.1 * program.multipliers) / 2)
         self._best = self._merits(self._here)[0], x, self._here, 0.0
-        self._lengths, self._corrections, self._stage = _LENGTHS, 0, "lengths"
-        self._points = self.box.clip(x + _LENGTHS[:, None] * (step * self.box.width))
+        self._lengths, self._corrections, self._stage = np.append(lengths, np.ones(len(others))), 0, "lengths"
+        self._points = self._allowed(x + np.array(steps) * self.box.width)
+
+    def _moves_of_integers(self, model: Model) -> list[Array]:
+        """Rounded parts of the step that would be best if they were real, and some steps of one."""
+        x, width, relaxed = model.x, self.box.width, self._program.solve(model, None)
+        moves = [] if relaxed is None else list(_LENGTHS[:3, None] * relaxed * width)
+        neighbours = np.array([(i, sign) for i in np.flatnonzero(self._integer) for sign in (-1, 1)])
+        moves += [sign * (np.arange(len(x)) == i) for i, sign in self.rng.permutation(neighbours)[:_MOST_NEIGHBOURS]]
+        whole = np.unique((self._allowed(x + np.array(moves)) - x) * self._integer, axis=0)
+        steps = (self._program.solve(model, move / width) for move in whole if move.any())
+        return [step for step in steps if step is not None]
 
     def _weigh(self, trials: Proposal, readings: Readings) -> None:
-        assert self._x is not None and self._last is not None
-        merits = self._merits(readings)
+        assert self._model is not None
+        model, merits = self._model, self._merits(readings)
         if merits[best := int(merits.argmin())] < self._best[0]:
-            self._best = merits[best], trials.point(best), readings.rows([best]), self._lengths[best]
-        margins = readings.margins[0]
+            self._best = merits[best], self._allowed(trials.point(best)), readings.rows([best]), self._lengths[best]
+        row = int(np.where(self._lengths == 1, merits, np.inf).argmin())  # the best of the whole steps
+        margins, step = readings.margins[row], (self._allowed(trials.point(row)) - model.x) / self.box.width
         if self._corrections < _MOST_CORRECTIONS and (margins > 0).any() and np.isfinite(margins).all():
-            _, gradient, jacobian = self._last
-            bent = margins - jacobian @ ((trials.point(0) - self._x) / self.box.width)
-            if (
-                step := self._program.solve(self._x, gradient, jacobian, bent, self._step, is_correction=True)
-            ) is not None:
-                self._points, self._lengths = self.box.clip(self._x + step * self.box.width)[None], _LENGTHS[:1]
+            bent = model._replace(margins=margins - model.jacobian @ step)
+            if (corrected := self._program.solve(bent, step)) is not None:
+                self._points, self._lengths = self._allowed(model.x + corrected * self.box.width)[None], _LENGTHS[:1]
                 self._corrections += 1
                 return
-        self._end_step()
+        self._end_step(model.x)
 
-    def _end_step(self) -> None:
+    def _end_step(self, start: Array) -> None:
         before = self._merits(self._here)[0]
         merit, self._x, self._here, length = self._best
         if len(self._lengths_taken) < _STEPS_TO_SETTLE or before - merit > _TELLING_GAIN * abs(before):
@@ -150,14 +172,13 @@ class SQP(Arm):
             self._fail()
             return
         self.at_rest, self._failures = True, 0
-        self._recent_merits.append(merit)
-        has_stalled = len(self._recent_merits) == _STEPS_TO_SETTLE and np.ptp(self._recent_merits) < _SETTLED * abs(
-            merit
-        )
-        self.converged = bool(has_stalled)
+        self._stride = float(np.abs((self._x - start) / self.box.width).max())
+        merits = self._recent_merits
+        merits.append(merit)
+        self.converged = bool(len(merits) == _STEPS_TO_SETTLE and np.ptp(merits) < _SETTLED * abs(merit))
 
     def _fail(self) -> None:
-        self.at_rest, self._failures, self._last = True, self._failures + 1, None
+        self.at_rest, self._failures, self._model = True, self._failures + 1, None
         self._program.forget_curvature()
         self.converged = self._failures >= _MOST_FAILURES
 

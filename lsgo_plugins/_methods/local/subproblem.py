@@ -1,25 +1,40 @@
 """The quadratic program behind each step of SQP, in units of the box."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from lsgo_plugins._operators.polytope import Polytope, solve_program
 from lsgo_plugins._protocol.box import Box
-from lsgo_plugins._protocol.types import Array
+from lsgo_plugins._protocol.types import Array, Mask
 
 _DENSE_LIMIT = 1200  # variables; beyond it, the Hessian is a multiple of the identity
 _FIRST_RADIUS = 0.25
 _PRICE_OF_RELAXING = 1e3  # against a gradient of length 1
+_STAYING = np.zeros(1)
+_UNIT_PER_STRIDE = 1e3  # the solver's error is absolute, so its unit shrinks with the moves
 _LARGEST_BACKOFF = 2e-5  # well within the tolerance of an equality
+
+
+class Model(NamedTuple):
+    """The problem near a point, to first order."""
+
+    x: Array
+    gradient: Array
+    jacobian: Array
+    margins: Array
+    probe: float  # the length of the probes that measured it
+    stride: float  # that of the last move
 
 
 class Subproblem:
     """The Hessian of the Lagrangian is kept positive definite by Powell's damped BFGS update."""
 
-    def __init__(self, box: Box, polytope: Polytope | None) -> None:
+    def __init__(self, box: Box, polytope: Polytope | None, integer: Mask) -> None:
         self._box, self._polytope, self._radius = box, polytope, _FIRST_RADIUS
         self._widest = 1e12 if box.is_roomy else 1.0
-        self.multipliers = np.empty(0)
+        self._integer, self.multipliers = integer, np.empty(0)
         self.forget_curvature()
 
     def forget_curvature(self) -> None:
@@ -31,7 +46,7 @@ class Subproblem:
 
     def adapt_radius(self, length: float) -> None:
         """From the share of the last step that was taken."""
-        self._radius = min(max(self._radius * (2 if length == 1 else max(2 * length, 0.25)), 1e-7), self._widest)
+        self._radius = min(max(self._radius * (2 if length == 1 else max(2 * length, 0.25)), 1e-18), self._widest)
 
     def learn_curvature(self, s: Array, y: Array) -> None:
         if not (s.any() and np.isfinite(y).all()):
@@ -50,41 +65,41 @@ class Subproblem:
             y = bent + (y - bent) * 0.8 * expected / (expected - s @ y)
         self._hessian += np.outer(y, y / (s @ y)) - np.outer(bent, bent / expected)
 
-    def solve(
-        self, x: Array, gradient: Array, jacobian: Array, margins: Array, probe: float, *, is_correction: bool = False
-    ) -> Array | None:
-        """The step, or None. It stays a `probe`'s length inside each constraint, so that the next probes are feasible.
+    def solve(self, model: Model, integers: Array | None = _STAYING) -> Array | None:
+        """The step, or None. It stays a probe's length inside each constraint, so that the next probes are feasible.
 
-        A last variable relaxes the broken constraints by a share, in case no step can satisfy them all.
+        The integers move as in the step `integers`, or like reals if that is None. Only the default sets the
+        multipliers. A last variable relaxes the broken constraints by a share, in case no step can satisfy them all.
         """
-        dim, unit = self._box.dim, self._box.to_unit(x)
-        size = max(float(np.linalg.norm(gradient)), 1e-100) if gradient.any() else 1.0
-        lengths = np.linalg.norm(jacobian, axis=1)
-        margins = margins + np.minimum(2 * probe * np.abs(jacobian).max(axis=1, initial=0), _LARGEST_BACKOFF)
-        near = (lengths > 0) & (margins + self._radius * np.abs(jacobian).sum(axis=1) > 0)
-        gaps = margins[near] / lengths[near]
+        (x, gradient, jacobian, margins, probe, stride), dim = model, self._box.dim
+        radius, scale = self._radius, min(_UNIT_PER_STRIDE * stride, 1.0)
+        if integers is None or (integers * self._integer).any():
+            radius, scale = max(radius, 1.0), 1.0  # the other variables must be free to make up for a whole move
+        unit, size = self._box.to_unit(x), max(float(np.linalg.norm(gradient)), 1e-100) if gradient.any() else 1.0
+        lengths, reals = np.linalg.norm(jacobian, axis=1), np.abs(jacobian) * ~self._integer
+        margins = margins + np.minimum(2 * probe * reals.max(axis=1, initial=0), _LARGEST_BACKOFF)
+        near = (lengths > 0) & (margins + radius * np.abs(jacobian).sum(axis=1) > 0)
+        gaps = margins[near] / lengths[near] / scale
         rows = sparse.csr_matrix(np.column_stack([jacobian[near] / lengths[near, None], -np.maximum(gaps, 0)]))
         low, high = np.full(len(gaps), -np.inf), -gaps
         if (polytope := self._polytope) is not None:
             clearance = 2 * probe if polytope.binds_probes else polytope.inset
             here, inset = polytope.matrix @ unit, np.minimum(clearance, (polytope.high - polytope.low) / 4)
-            below, above = polytope.low + inset - here, polytope.high - inset - here
+            below, above = (polytope.low + inset - here) / scale, (polytope.high - inset - here) / scale
             relaxing = (np.maximum(below, 0) + np.minimum(above, 0))[:, None]
             rows = sparse.vstack([rows, sparse.hstack([polytope.matrix, relaxing])], format="csr")
             low, high = np.append(low, below), np.append(high, above)
-        least = np.append(np.maximum(self._box.to_unit(self._box.low) - unit, -self._radius), 0)
-        most = np.append(np.minimum(self._box.to_unit(self._box.high) - unit, self._radius), 1)
+        ends = [np.clip(self._box.to_unit(end) - unit, -radius, radius) for end in (self._box.low, self._box.high)]
+        ends = ends if integers is None else [np.where(self._integer, integers, end) for end in ends]
+        least, most = np.append(ends[0] / scale, 0), np.append(ends[1] / scale, 1)
 
         if self._hessian is None:
-            hessian = sparse.diags(
-                np.full(dim + 1, (self._curvature or np.abs(gradient).max() / self._radius or 1) / size)
-            )
+            curvature = self._curvature or np.abs(gradient).max() / radius or 1
+            hessian = sparse.diags(np.full(dim + 1, curvature * scale / size))
         else:
-            hessian, rows = np.pad(self._hessian / size, (0, 1)), rows.toarray()
+            hessian, rows = np.pad(self._hessian * (scale / size), (0, 1)), rows.toarray()
         found = solve_program(hessian, np.append(gradient / size, _PRICE_OF_RELAXING), rows, low, high, least, most)
-        if found is None:
-            return None
-        if not is_correction:
+        if integers is _STAYING:
             self.multipliers = np.zeros(len(margins))
-            self.multipliers[near] = np.maximum(found[1][: len(gaps)], 0) * size / lengths[near]
-        return found[0][:-1]
+            self.multipliers[near] = 0 if found is None else np.maximum(found[1][: len(gaps)], 0) * size / lengths[near]
+        return None if found is None else found[0][:-1] * scale

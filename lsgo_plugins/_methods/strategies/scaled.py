@@ -24,7 +24,6 @@ class Scaled(Strategy):
         self.scales, self.stretch = np.ones(dim), _LEAST_STRETCH
         self.direction = np.sign(np.cos(np.arange(dim) ** 2.0)) / math.sqrt(dim)  # signs without a pattern
         self._path_sigma, self._path_c = np.zeros(dim), np.zeros(dim)
-        self.caution = 1.0  # multiplies the rates at which the shape is learned; noise calls for less
 
     def resize(self, pop_size: int) -> None:
         super().resize(pop_size)

@@ -1,0 +1,108 @@
+"""The optimizer as this package's own loops, checkpoints and hosts see it."""
+
+import numpy as np
+
+from lsgo_plugins._driver.answer import Answer
+from lsgo_plugins._driver.evaluation import Outputs
+from lsgo_plugins._driver.geometry import Geometry
+from lsgo_plugins._driver.optimizer import Optimizer
+from lsgo_plugins._driver.record import Elite
+from lsgo_plugins._driver.round import Told
+from lsgo_plugins._driver.space import Space
+from lsgo_plugins._driver.start import Start
+from lsgo_plugins._protocol.costs import to_costs
+from lsgo_plugins._protocol.search import Readings, Spare
+from lsgo_plugins._protocol.types import Array, Indices, Rng
+
+
+class Driver(Optimizer):
+    """It names what they need beyond the public methods."""
+
+    @property
+    def space(self) -> Space:
+        return self._space
+
+    @property
+    def geometry(self) -> Geometry | None:
+        return self._geometry
+
+    @property
+    def n_issued(self) -> int:
+        return self._n_issued
+
+    @property
+    def n_rounds(self) -> int:
+        return self._n_rounds
+
+    @property
+    def n_margins(self) -> int | None:
+        return self._n_margins
+
+    @property
+    def is_grouping(self) -> bool:
+        return self._search is not None and self._search.is_grouping()
+
+    @property
+    def is_repeating(self) -> bool:
+        """Whether the points that are out are one point, whose noise is being averaged."""
+        return self._round is not None and self._round.proposal.is_repeat
+
+    def tell_read(
+        self, ids: Indices, values: Array, margins: Array | None, outputs: list[Outputs | None] | None
+    ) -> None:
+        """As `tell`, for results that have been read and checked."""
+        self._n_margins = self._n_margins if margins is None else margins.shape[1]
+        self._take(Told(ids, values, None, margins, None, np.array(outputs) if outputs else None))
+
+    def n_ready(self) -> int:
+        """How many points `ask` can give without a spare one."""
+        current = self._current_round()
+        return current.proposal.size - current.n_issued
+
+    def has_run_away(self) -> bool:
+        best = self._record.best
+        return best is not None and best.violation == 0 and self._space.runaway(best.x) is not None
+
+    def best(self) -> Answer | None:
+        """The point with the lowest cost, be that luck or not."""
+        return self._record_so_far().best
+
+    def history(self) -> Array:
+        return self._record_so_far().history()
+
+    def keep_elite(self, size: int) -> None:
+        self._record.elite = Elite(size)
+
+    def elite(self) -> list[Array]:
+        """Each row is a point, its value and its violation, best first."""
+        if (best := self.best()) is None or self._record.elite is None:
+            return []
+        others = [row for row in self._record.elite.rows if not np.array_equal(row[:-2], best.x)]
+        return [np.append(best.x, (best.value, best.violation)), *others]
+
+    def start_from(self, start: Start) -> None:
+        """In place of evaluating x0. The first evaluation shows whether its constraints are still the problem's."""
+        self._round, self._presumed = None, start if len(start.x) else None
+        self._begin_with(np.vstack([start.x[: int(start.is_on_trial)], start.again]))
+        if not start.is_on_trial:
+            self._adopt(start)
+
+    def continue_from(self, start: Start, history: Array) -> None:
+        """Begin afresh at the best points of an earlier stretch of this run, whose evaluations count as spent."""
+        self._round = None
+        self._adopt(start)
+        self._record.continue_history(history)
+        self._n_issued = self._record.nfev
+
+    def draw_spare(self, rng: Rng) -> Array:
+        """A spare point that gets no id."""
+        return self._space.decode(self._draw_spare(rng).x[None].copy())[0]
+
+    def hear_spare(self, x: Array, value: float, violation: float, margins: Array | None, busy: int) -> None:
+        """Of a point without an id, which the search is to hear of although the run is not asynchronous."""
+        values, count = np.array([value]), self._n_margins or 0
+        self.add(x, values, violations=violation)
+        if self._search is not None:
+            rows = margins[None] if margins is not None and len(margins) == count else np.full((1, count), np.nan)
+            cost = to_costs(values, np.array([violation]))[0]
+            self._teach_spare(Spare(self._space.encode(x[None])[0]), cost, Readings(values, rows), busy)
