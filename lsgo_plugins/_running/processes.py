@@ -78,7 +78,7 @@ class _Worker:
 
     def stop(self) -> None:
         """Without waiting for an evaluation that may take hours."""
-        guardian.kill_with_offspring(self.process.pid)
+        guardian.kill_with_offspring(self.process.pid, is_idle=self.task is None)
         self.connection.close()
         with contextlib.suppress(psutil.Error):
             self.process.wait(1)
@@ -137,8 +137,12 @@ class Workers:
                 continue
             if answers:
                 del self._busy[connection]
-                (self._dismiss if answers[0] is DIED or answers[0] is OVERRAN else self._idle.append)(worker)
                 ended.append((worker.task, answers[0], now - worker.started))
+                if answers[0] is DIED or answers[0] is OVERRAN:
+                    self._dismiss(worker)
+                else:
+                    worker.task = None
+                    self._idle.append(worker)
         return ended
 
     def close(self) -> None:

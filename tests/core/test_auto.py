@@ -57,7 +57,8 @@ def test_the_result_says_what_it_learned():
     result = minimize(linked, BOX, max_evals=3000, seed=1)
     assert (result.grouping.groups, result.grouping.separable, result.noisy) == ([[0, 1, 2], [3, 4]], [5], False)
     spent = 8 + result.grouping.nfev + sum(search["evaluations"] for search in result.searches.values())
-    assert 3000 - 256 < spent <= 3000  # a last batch that the budget cut short belongs to no search
+    checks = 36 * 4 + 2 * 4  # of the groups and of the noise, at most
+    assert 3000 - 256 - checks < spent <= 3000  # a last batch that the budget cut short belongs to no search
     start = result.history[result.history[:, 0] == 8 + result.grouping.nfev][0, 1]
     assert sum(search["gain"] for search in result.searches.values()) == pytest.approx(start - result.fun)
 
@@ -125,7 +126,7 @@ def valley(x):
 @pytest.mark.parametrize(
     ("function", "said"),
     [
-        (valley, "is smooth; quasi-Newton"),
+        (valley, "is smooth. Of the searches' gain, 100% came from quasi-Newton"),
         (sphere, "is separable"),
         (lambda x: np.abs((x - 1).cumsum(axis=1) * np.cos(np.arange(30))).max(axis=1), "wide evolution strategy"),
         (lambda x: valley(x).astype(np.float32), "single precision"),

@@ -113,3 +113,8 @@ def test_fixed_variables_and_a_budget():
     assert (found.groups, found.unresolved, found.nfev) == ([[0, 1, 2]], [3, 4, 5], 12)
     with pytest.raises(ValueError, match="Did you mean 'rdg'"):
         find_groups(linked, BOX, "rgd")
+
+
+def test_rdg3_cuts_a_chain_once_a_group_has_fifty_variables():
+    groups = find_groups(lambda x: (x[:, 1:] * x[:, :-1]).sum(axis=1), [(1, 2)] * 120, "rdg3", vectorized=True).groups
+    assert list(map(len, groups)) == [50, 50, 20]

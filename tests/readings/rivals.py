@@ -93,6 +93,11 @@ def shade(cls):
         kept = np.sort(f.argsort()[: round(N - (N - 4) * spent / budget) if shrinks else N])
         x, f = x[kept], f[kept]
     assert len(x) == (4 if shrinks else N)
+    drawn.scale_memory[:], drawn.rate_memory[:] = memory = np.array([[0.15, 0.85, 0.3], [0.8, 0.2, 0.35]])
+    for _ in range(100):  # so short a run leaves the memory too near its start to show whether it is used
+        drawn.breed()
+        scale_law.note(drawn.scales, memory[0, drawn.slots])
+        rate_law.note(drawn.rates, memory[1, drawn.slots])
     scale_law.check()
     rate_law.check()
 

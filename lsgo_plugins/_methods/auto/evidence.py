@@ -12,7 +12,7 @@ _FLAT = 0.7  # of the variables have no effect
 _RUGGED = 6  # a slope that would cross the range of all values this often within the box is that of a ripple
 _SHORTEST_BLOCK, _FIRST_GENEROUS_BLOCK = 45, 250  # evaluations per variable; in fewer, a population cannot settle
 _BLOCK_GROWTH = 4
-_SHARE_IF_ROUGH, _SHARE_IF_SMOOTH = 0.85, 0.6  # of what is left; the rest is for polishing, and for hops
+_SHARE_IF_ROUGH, _SHARE_IF_SMOOTH = 0.9, 0.6  # of what is left; the rest is for polishing, and for hops
 
 
 class Evidence(NamedTuple):

@@ -131,7 +131,7 @@ class WideEvolution(Evolution):
     name = "wide evolution strategy"
     slow_to_pay = True
     walls = Clipping
-    _NARROWING = 3.0  # by which the logarithm of sigma is pushed down over the block
+    _NARROWING = 1.0  # by which the logarithm of sigma is pushed down over the block
 
     def plan_run(self, briefing: Briefing) -> tuple[Strategy, Array]:
         dim, allowance = self.box.dim, briefing.allowance

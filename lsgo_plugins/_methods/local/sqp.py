@@ -8,6 +8,7 @@ import numpy as np
 
 from lsgo_plugins._methods.local.arm import Arm, Briefing, Workspace
 from lsgo_plugins._methods.local.subproblem import Model, Subproblem
+from lsgo_plugins._operators.precision import EPSILON
 from lsgo_plugins._protocol.proposals import AxisProbes, Dense, Proposal, batch_rows
 from lsgo_plugins._protocol.search import Readings, Report
 from lsgo_plugins._protocol.types import Array
@@ -18,7 +19,7 @@ _MOST_FAILURES = 3
 _STEPS_JUDGED, _STEPS_TO_SETTLE = 8, 3
 _TELLING_GAIN = 1e-5  # of the merit; closer to a minimum, steps are short on any surface
 _SETTLED = 1e-8
-_PROBE_SHARE = 1e-2  # of the last move, at most; in a very wide box, the usual probe is longer than the last steps
+_SHARE_OF_THE_MOVE, _SHARE_OF_THE_POINT = 1e-2, 1e-5  # bound a probe, which in a very wide box would be too long
 _PROBE_CLEARANCE = 1e5  # round-offs of the value and of the point, at least
 _MOST_NEIGHBOURS = 24  # of the integers, tried in one step
 
@@ -42,6 +43,7 @@ class SQP(Arm):
         self._weights: Array | float = 0.0  # of the violations, in the merit
         self._model: Model | None = None  # of the last step
         self._failures, self._stage, self._stride = 0, "start", 1.0
+        self._slope = 1e-100  # the steepest of the last gradient
         self._lengths_taken: deque[float] = deque(maxlen=_STEPS_JUDGED)
         self._recent_merits: deque[float] = deque(maxlen=_STEPS_TO_SETTLE)
 
@@ -74,9 +76,10 @@ class SQP(Arm):
     def _begin_probes(self) -> None:
         assert self._x is not None
         x, box, value, precision = self._x, self.box, float(self._here.values[0]), self.workspace.precision
-        slope = math.inf if self._model is None else max(float(np.abs(self._model.gradient).max()), 1e-100)
-        shortest = _PROBE_CLEARANCE * max(precision.at(value) / slope, (np.spacing(np.abs(x)) / box.width).max())
-        self._probe = min(4 * math.sqrt(precision.relative(value)), 0.01, max(_PROBE_SHARE * self._stride, shortest))
+        self._size = size = float((np.abs(x) / box.width).max())
+        shortest = _PROBE_CLEARANCE * max(precision.at(value) / self._slope, EPSILON * size)
+        longest = max(min(_SHARE_OF_THE_MOVE * self._stride, _SHARE_OF_THE_POINT * size), shortest) or 1.0
+        self._probe = min(4 * math.sqrt(precision.relative(value)), 0.01, longest)
         step = np.where(self._integer, 1.0, np.maximum(self._probe * box.width, np.spacing(np.abs(x))))
         self._values, self._stage = box.clip(np.where(x + step > box.high, x - step, x + step)), "probes"
         self._probed: list[Readings] = []
@@ -123,10 +126,13 @@ class SQP(Arm):
         x, moves, program, last = self._x, (self._values - self._x) / self.box.width, self._program, self._model
         gradient = _finite((probed.values - self._here.values) / moves)
         jacobian = _finite((probed.margins - self._here.margins).T / moves)
+        self._slope = max(float(np.abs(gradient).max()), 1e-100)
         if last is not None:
             change = gradient - last.gradient + program.multipliers @ (jacobian - last.jacobian)
             program.learn_curvature((x - last.x) / self.box.width, change)
-        self._model = model = Model(x, gradient, jacobian, self._here.margins[0], self._probe, self._stride)
+        self._model = model = Model(
+            x, gradient, jacobian, self._here.margins[0], self._probe, min(self._stride, self._size or 1.0)
+        )
         step, others = program.solve(model), self._moves_of_integers(model) if self._integer.any() else []
         lengths = _LENGTHS if step is not None and step.any() else _LENGTHS[:0]
         if not (steps := [length * step for length in lengths] + others):

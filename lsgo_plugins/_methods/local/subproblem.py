@@ -25,7 +25,7 @@ class Model(NamedTuple):
     jacobian: Array
     margins: Array
     probe: float  # the length of the probes that measured it
-    stride: float  # that of the last move
+    stride: float  # that of the last move, or the size of the point if that is less
 
 
 class Subproblem:
