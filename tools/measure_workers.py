@@ -6,6 +6,7 @@ python tools/measure_workers.py
 import json
 import tempfile
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -20,28 +21,31 @@ from lsgo_plugins import Optimizer, minimize
 
 RESULT = Path(__file__).parent.parent / "benchmarks" / "results" / "workers.json"
 WORKERS = (32, 128)
+SEEDS = (1, 2, 3)  # for Auto with the most workers; all else has the first alone
 SHORT_BUDGET = 0.2
 MOST_BUDGETS = 3.2  # with more evaluations than this, 128 workers cannot be 40 times sooner
 MEAN_SECONDS, ROUNDS = 5.0, 15
 
 
 def simulated(number: int) -> dict[str, Any]:
-    """The target is what the serial run finds, to four digits."""
-    problem = get_function(f"applied-f{number}")
+    """The target is what the serial run of the same seed finds, to four digits."""
+    problem, runs = get_function(f"applied-f{number}"), defaultdict(list)
     budget = round(SHORT_BUDGET * problem.budget)
-    serial = minimize(problem.error, problem.bounds, max_evals=budget, seed=1, x0=problem.x0, vectorized=True)
-    target, most, row = serial.fun + 1e-4 * abs(serial.fun), round(MOST_BUDGETS * budget), {"dim": problem.dim}
-    serial_time = serial.history[serial.history[:, 1] <= target][0, 0]
-    for workers in WORKERS:
-        optimizer = Optimizer("auto", problem.bounds, max_evals=most, seed=1, x0=problem.x0, asynchronous=True)
-        runs = {
-            "auto": run_optimizer(optimizer, problem.error, workers, target, np.random.default_rng(1)),
-            "pycma": run_pycma(problem, workers, most, target, np.random.default_rng(1)),
-        }
-        for name, run in runs.items():
-            sooner = run.time and round(serial_time / run.time, 1)
-            row[f"{name}, {workers}"] = {"sooner": sooner, "busy": round(run.busy, 3)}
-    return row
+    for seed in SEEDS:
+        serial = minimize(problem.error, problem.bounds, max_evals=budget, seed=seed, x0=problem.x0, vectorized=True)
+        target, most = serial.fun + 1e-4 * abs(serial.fun), round(MOST_BUDGETS * budget)
+        serial_time = serial.history[serial.history[:, 1] <= target][0, 0]
+        for workers in WORKERS if seed == SEEDS[0] else WORKERS[-1:]:
+            optimizer = Optimizer("auto", problem.bounds, max_evals=most, seed=seed, x0=problem.x0, asynchronous=True)
+            timed = {"auto": run_optimizer(optimizer, problem.error, workers, target, np.random.default_rng(seed))}
+            if seed == SEEDS[0]:
+                timed["pycma"] = run_pycma(problem, workers, most, target, np.random.default_rng(seed))
+            for name, run in timed.items():
+                runs[f"{name}, {workers}"].append((serial_time / run.time if run.time else 0.0, run.busy))
+    medians = {name: np.median(pairs, axis=0).tolist() for name, pairs in runs.items()}
+    return {"dim": problem.dim} | {
+        name: {"sooner": round(sooner, 1) or None, "busy": round(busy, 3)} for name, (sooner, busy) in medians.items()
+    }
 
 
 def sleeping(x: np.ndarray, folder: str) -> float:

@@ -19,7 +19,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # before NumPy
 
 import numpy as np
 import runs
-from snapshot import ROOT, copy_code
+from snapshot import ROOT, SOURCE_ROOTS, copy_code
 from verdicts import Pairs, report
 
 BASELINE = ROOT / "benchmarks" / "results" / "scorecard" / "baseline.jsonl"
@@ -39,7 +39,7 @@ def read_options() -> argparse.Namespace:
     add("--where", metavar="RULE", help="repeat only the runs in which this rule of the policy fired")
     add("--seed-shift", type=int, default=0, metavar="N", help="unpair the seeds, to see what luck alone does")
     add("--against", metavar="COMMIT", help="compare with this commit, measured here, and not with the baseline")
-    add("--save", type=Path, metavar="FILE", help="add the runs to this file, such as the baseline")
+    add("--save", type=Path, metavar="FILE", help="add the runs that it lacks to this file, such as the baseline")
     add("--workers", type=int, default=2)
     return parser.parse_args()
 
@@ -62,7 +62,10 @@ def measured(wanted: list[tuple[str, int]], options: argparse.Namespace) -> runs
         path = CACHE / f"{zlib.crc32(repr((code, settings, options.seed_shift)).encode()):08x}.jsonl"
         found = runs.read(path) if path.exists() else {}
         runs.write(path, {}, found)
-        own_path, sys.path = sys.path, [folder, str(Path(folder, "adapters")), *sys.path]  # the workers inherit it
+        own_path, sys.path = (
+            sys.path,
+            [*(str(Path(folder, root)) for root in SOURCE_ROOTS), *sys.path],
+        )  # the workers inherit it
         pool = ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn"))
         try:
             jobs = [pool.submit(runs.measure, *key, settings, options.seed_shift) for key in wanted if key not in found]
@@ -99,11 +102,11 @@ def main() -> None:
         before = runs.read(BASELINE) if BASELINE.exists() else {}
     if options.where:
         wanted = [key for key in wanted if key in before and options.where in before[key].fired]
-    after = measured(wanted, options)
+    saved = runs.read(options.save) if options.save and options.save.exists() else {}
+    after = measured([key for key in wanted if key not in saved], options)
     if options.save:
-        runs.write(
-            options.save, {"commit": options.commit}, (runs.read(options.save) if options.save.exists() else {}) | after
-        )
+        runs.write(options.save, {"commit": options.commit}, saved | after)
+        after = {key: (saved | after)[key] for key in wanted}
     cases = paired(before, after)
     print(report(cases) if cases else "There are no runs to compare these with. Name a commit with --against.")
     print(f"\n{len(after)} runs took {sum(run.seconds for run in after.values()) / 60:.1f} minutes of CPU time.")

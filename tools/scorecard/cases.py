@@ -112,7 +112,7 @@ def cases() -> dict[str, Case]:
     listed = [
         *_applied("applied, short", plain, serial, SHORT_BUDGET, 8, 12),
         *_applied("applied, long", plain, serial, 1, 3, 6),
-        *_applied("constraints", range(28, 34), serial, 1, 4, 10),
+        *_applied("constraints", range(28, 34), serial, 1, 4, 6),
         *_applied("integers", range(34, 39), serial, 1, 8, 16),
         *_applied("noise", range(39, 43), serial, 1, 8, 16),
         *(

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-_FOLDERS = ("lsgo_plugins", "adapters")
+_FOLDERS = ("lsgo_plugins", "adapters", "benchmarks/lsgo_benchmarks")
+_PROBLEMS = "benchmarks/lsgo_benchmarks/_suites"  # always today's, so that an old commit can meet new problems
+SOURCE_ROOTS = (".", "adapters", "benchmarks")
 
 
 def copy_code(target: Path, commit: str | None, edits: Sequence[Sequence[str]]) -> int:
@@ -20,6 +22,7 @@ def copy_code(target: Path, commit: str | None, edits: Sequence[Sequence[str]]) 
     else:
         archive = subprocess.check_output(["git", "archive", "--format=zip", commit, *_FOLDERS], cwd=ROOT)
         zipfile.ZipFile(io.BytesIO(archive)).extractall(target)
+        shutil.copytree(ROOT / _PROBLEMS, target / _PROBLEMS, dirs_exist_ok=True)
     for old, new in edits:
         sources = {path: path.read_text(encoding="utf-8") for path in (target / "lsgo_plugins").rglob("*.py")}
         places = [path for path, text in sources.items() for _ in range(text.count(old))]

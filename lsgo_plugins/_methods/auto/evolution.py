@@ -76,12 +76,12 @@ class Evolution(Arm):
         if has_ended:
             spread, gap = run.costs[3 * len(run.costs) // 4] - run.costs[0], run.costs[0] - self.cost
             if self.is_over(run, gap > _HOPELESS * spread):
-                self.end_run(gap)
+                self.end_run()
 
     def is_over(self, run: Run, is_hopeless: bool) -> bool:
         return is_hopeless or run.is_spent(self.finest)
 
-    def end_run(self, gap: float) -> None:
+    def end_run(self) -> None:
         self.run = None
 
 
@@ -105,7 +105,6 @@ class GlobalEvolution(Evolution):
     """Starts anywhere, wide, with as large a population as its allowance can bring to convergence."""
 
     name = "global evolution strategy"
-    slow_to_pay = True
     finest = 3e-5  # the valley is chosen, and local searches finish sooner
 
     def plan_run(self, briefing: Briefing) -> tuple[Strategy, Array]:
@@ -117,9 +116,10 @@ class GlobalEvolution(Evolution):
         self.pop_size: int = max(default_pop_size(dim), int(min(wanted, 30 * dim, 8 * self.rows)))
         return self.usual_strategy(0.3, self.pop_size), self.box.from_unit(self.rng.uniform(0.2, 0.8, dim))
 
-    def end_run(self, gap: float) -> None:
-        super().end_run(gap)
-        self.regret = max(gap, self.run_gain)  # runs that agree suggest that nothing better is left
+
+def _least_reach(done: float) -> float:
+    """As a share of the box, after the share `done` of a block. It falls fast at first, and again at the very end."""
+    return 0.1 * math.exp(-4 * done**0.5 - 5 * done**4)
 
 
 class WideEvolution(Evolution):
@@ -129,7 +129,6 @@ class WideEvolution(Evolution):
     """
 
     name = "wide evolution strategy"
-    slow_to_pay = True
     walls = Clipping
     _NARROWING = 1.0  # by which the logarithm of sigma is pushed down over the block
 
@@ -147,12 +146,12 @@ class WideEvolution(Evolution):
     def is_over(self, run: Run, is_hopeless: bool) -> bool:
         run.strategy.sigma *= math.exp(-self._NARROWING * (self.run_spent - self._narrowed_at) / self._block)
         self._narrowed_at, done = self.run_spent, min(self.run_spent / self._block, 1)
-        run.strategy.sigma *= max(0.1 * math.exp(-4 * done**0.5 - 5 * done**4) / run.strategy.reach, 1.0)
+        run.strategy.sigma *= max(_least_reach(done) / run.strategy.reach, 1.0)
         is_late = self.run_spent > self._block / 5  # its first steps may well be poor and alike
         return (is_hopeless and is_late) or run.is_spent(self.finest) or self.run_spent >= self._block
 
-    def end_run(self, gap: float) -> None:
-        super().end_run(gap)
+    def end_run(self) -> None:
+        super().end_run()
         self.converged = True  # until it is given another block
 
 

@@ -59,8 +59,9 @@ _CONSTRAINED: Lineup = {
 _RESERVES: Lineup = dict.fromkeys((LocalEvolution, Scan, ParabolicSteps, Differential), (1.0, False))
 _SEGMENT = 20  # variables; a window is two neighbouring segments
 _MOST_GROUPS = 500
-
-
+_CREDIBLE_IF_SMOOTH, _CREDIBLE_AMONG_WORKERS = 0.25, 0.03
+_HOPS_IF_STUCK, _HOPS_IF_LONG = 16.0, 0.3  # weights
+# The names by which the policy knows the searches of all variables.
 ROLES = {QuasiNewton: "descent", SQP: "sqp", Mutations: "mutations", Hops: "hops", WideEvolution: "wide"}
 _DOMINANT = 0.5  # of the variables
 
@@ -75,14 +76,16 @@ def credibility_of_mutations(evidence: Evidence) -> float:
 
     Among many workers they also seem faster than they are, since only the descent has to wait for its points.
     """
-    return 1.0 if evidence.is_rough or "descent" not in evidence.searches else 0.03 if evidence.workers else 0.25
+    if evidence.is_rough or "descent" not in evidence.searches:
+        return 1.0
+    return _CREDIBLE_AMONG_WORKERS if evidence.workers else _CREDIBLE_IF_SMOOTH
 
 
 def weight_of_hops(evidence: Evidence) -> float:
     """Once a smooth search is stuck they get most of what is shared out, unless descents are too long to repeat."""
     if not evidence.was_stuck or (evidence.is_rough and evidence.searches & {"descent", "sqp"}):
         return 0.0
-    return 0.3 if evidence.dim > FULL_COVARIANCE_LIMIT and evidence.is_generous else 16.0
+    return _HOPS_IF_LONG if evidence.dim > FULL_COVARIANCE_LIMIT and evidence.is_generous else _HOPS_IF_STUCK
 
 
 def chains(finder: RecursiveGrouping) -> list[Indices]:

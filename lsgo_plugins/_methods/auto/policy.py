@@ -11,6 +11,7 @@ _LOUD_AT_FIRST, _LOUD_LATER = 1e-6, 1e-3  # of the value; fainter noise is treat
 _FEWEST_TO_TRACE = 50  # evaluations per variable; of fewer, tracing would take too large a share
 _FIRST_STEPS = 7  # of the descent, which show whether the surface has kinks
 _PLATEAU_WALK = 5  # evaluations per variable, after which the descent tries again
+_REST_AFTER_A_FAILURE = 8  # blocks, on an ample budget, where the next block is four times as long
 _SHARE_FOR_SQP = 0.6  # of the budget, in case its point never becomes feasible
 
 
@@ -56,7 +57,7 @@ def _is_rough(e: Evidence) -> bool:
 
 def _is_stuck(e: Evidence) -> bool:
     """After a block the local searches have their time, and more of it if the block failed."""
-    rest = e.block * ((1 if e.block_gained else 8) if e.is_generous else not e.block_gained)
+    rest = e.block * ((1 if e.block_gained else _REST_AFTER_A_FAILURE) if e.is_generous else not e.block_gained)
     prefers_descents = {"sqp", "hops"} <= e.searches and not e.is_rough
     return e.is_stuck and e.next_block > 0 and e.spent >= e.block_ended + rest and not prefers_descents
 

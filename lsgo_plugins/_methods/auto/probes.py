@@ -21,6 +21,7 @@ _SURVEYED = 7  # variables
 _TRACING_ALLOWANCE = 25  # evaluations per variable; finding who interacts with whom takes ten or twenty
 _FEWEST_TO_TRACE = 3 * _TRACING_ALLOWANCE
 _LATE_ALLOWANCE = 8  # the same; enough for a few groups in which all variables interact
+_PROMISING = 0.3  # the share of separable variables, above which they are worth setting apart
 _DENSE = 0.6  # the share of pairs that interact, above which there are no groups to find
 _TRACING_SHARE, _TRACING_SHARE_ON_A_SHORT_BUDGET = 0.3, 0.05
 _PLATEAU = 0.75  # if this share of the variables had no effect at all, finding no interaction means nothing
@@ -70,7 +71,7 @@ class Survey(Probe):
         separable = np.mean((np.abs(everything - all_but_one - alone) <= tolerance) & (alone != 0))
         can_trace = self.knowledge.evidence.remaining >= _FEWEST_TO_TRACE * self.box.dim and np.mean(alone != 0) > 0.5
         are_sparse = bool(can_trace and linked_pairs < _DENSE)
-        self.conclude(promises_groups=bool(separable > 0.3 or are_sparse), links_are_sparse=are_sparse)
+        self.conclude(promises_groups=bool(separable > _PROMISING or are_sparse), links_are_sparse=are_sparse)
 
 
 class Tracing(Probe):

@@ -13,9 +13,8 @@ from lsgo_plugins._methods.local.arm import Arm
 from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.types import Array, Indices, Mask
 
-_GREEDY_SHARE = 0.85
+_GREEDY_SHARE = 0.85  # of the evaluations, while some arm gains
 _BURST_MEMORY = 1.5  # evaluations per variable over which rare gains are averaged
-_PATIENCE = 300  # evaluations per variable without a gain, after which an arm's weight has halved
 
 
 class Part(NamedTuple):
@@ -36,20 +35,16 @@ class Scheduler:
         self.part_of = np.repeat(np.arange(len(parts)), [len(part.arms) for part in parts])
         self._priors = np.array([prior for part in parts for _, prior, _ in part.arms])
         self._rates = np.array([math.inf if opens else 0.0 for part in parts for _, _, opens in part.arms])
-        self._patient = np.array([arm.slow_to_pay for arm in self.arms])
         # The share of its gains that would not have come without it.
         self.credibility = np.array([float(not part.is_backup) for part in parts])[self.part_of]
         self.displaced = np.zeros(len(self.arms), dtype=bool)
         self._asleep = np.zeros(len(self.arms), dtype=bool)
         self._slept_at = np.zeros(len(self.arms))  # the size of the cost when it fell asleep
-        self._drought = np.zeros(len(self.arms))  # evaluations since its last gain
         self._clocks = np.zeros(len(self.arms))  # its shared-out evaluations, divided by its weight
         self._sizes = np.array([len(part.columns) for part in parts])
         self._shares = np.array([np.nan if part.share is None else part.share for part in parts])
         self._columns, self._starts = np.concatenate([p.columns for p in parts]), self._sizes.cumsum() - self._sizes
-        is_window = ~np.isnan(self._shares) & (self._sizes < self._sizes.max())
-        self._is_window = is_window[self.part_of] & ~np.array([arm.streams for arm in self.arms])
-        self._part_gains, self._regrets = np.zeros(len(parts)), np.full(len(parts), np.nan)
+        self._part_gains = np.zeros(len(parts))
         self._credit = 0.0  # evaluations owed to the greedy choice
 
     def choose(self, cost: float, remaining: float) -> tuple[int, float]:
@@ -78,15 +73,12 @@ class Scheduler:
 
     def record(self, k: int, evaluations: int, before: float, after: float, moved: Mask) -> None:
         arm, part, gain = self.arms[k], self.part_of[k], before - after
-        self._drought[k] = 0 if gain > 1e-9 * abs(after) else self._drought[k] + evaluations
         rate = gain / evaluations
         if arm.gains_in_bursts and self._rates[k] < math.inf:
             rate += (self._rates[k] - rate) * math.exp(-evaluations / (_BURST_MEMORY * self._sizes[part]))
         self._rates[k] = rate
         if is_ordinary(before):
             self._part_gains[part] += gain
-        if arm.regret is not None and is_ordinary(arm.regret):
-            self._regrets[part] = arm.regret
         if self._contested:
             self._credit += evaluations * (_GREEDY_SHARE - self._greedy)
         if not self._greedy:
@@ -98,9 +90,6 @@ class Scheduler:
                 woken = touched & self._asleep
                 self._wake(woken)
                 self._rates[woken] = rate / 2
-                if self._is_window[k]:  # along a chain, gains travel on into the next window
-                    next_door = touched & self._is_window & (self.part_of != part)
-                    self._rates[next_door] = np.maximum(self._rates[next_door], rate / 2)
         self.displaced[k] = False
         if arm.converged:
             self._asleep[k], self._rates[k], self._slept_at[k] = True, 0.0, abs(after)
@@ -116,11 +105,10 @@ class Scheduler:
             self.arms[k].wake()
 
     def _current_weights(self) -> Array:
-        """A part counts by its size, and by the root of what is at stake for each of its variables."""
-        stakes = np.where(np.isnan(self._regrets), self._part_gains, self._regrets) / self._sizes
+        """A part counts by its size, and by the root of what each of its variables has gained so far."""
+        stakes = self._part_gains / self._sizes
         free = np.isnan(self._shares)
         top = stakes.max(initial=0.0, where=free)
         parts = self._sizes * np.sqrt(np.clip(stakes, 1e-6 * top, top) / top if top > 1e-290 else 1.0)
         parts = np.where(free, parts / max(parts[free].sum(), 1e-9), self._shares)
-        fatigue = 1 + ~self._patient * np.minimum(self._drought / (_PATIENCE * self._sizes[self.part_of]), 30)
-        return np.where(self._asleep, 1e-9, 1.0) * self._priors * parts[self.part_of] / fatigue
+        return np.where(self._asleep, 1e-9, 1.0) * self._priors * parts[self.part_of]

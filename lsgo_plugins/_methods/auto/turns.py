@@ -12,8 +12,8 @@ from lsgo_plugins._protocol.proposals import Proposal
 from lsgo_plugins._protocol.search import Report
 from lsgo_plugins._protocol.types import Array, Indices
 
-_TURNS_PER_BUDGET = 200
-_STALLED = 2e-3  # of the cost, gained in the last third of the time
+_TURNS_PER_BUDGET = 200  # at least, so that a small budget still holds many
+_TURN_PER_VARIABLE, _SHORTEST_TURN, _LONGEST_TURN = 10, 200, 2000  # evaluations; enough to measure a gain
 
 
 class Turns(Stage):
@@ -82,9 +82,9 @@ class Turns(Stage):
             self.k, self._entitled = self._roles[who], evidence.block
             scheduler.impose(self.k)
         self.arm, self.columns = scheduler.arms[self.k], scheduler.parts[scheduler.part_of[self.k]].columns
-        # Long enough to measure a gain, and short enough that a small budget still holds many turns.
-        length = min(max(10 * len(self.columns), 200), 2000, (evidence.budget or math.inf) / _TURNS_PER_BUDGET)
-        self._length = max(length, min(len(self.columns), 2000) / 2, evidence.workers * self.arm.streams)
+        size, share = len(self.columns), (evidence.budget or math.inf) / _TURNS_PER_BUDGET
+        length = min(max(_TURN_PER_VARIABLE * size, _SHORTEST_TURN), _LONGEST_TURN, share)
+        self._length = max(length, min(size, _LONGEST_TURN) / 2, evidence.workers * self.arm.streams)
         self._work, self._steps_left = 0, self.arm.fewest_steps
         self._x_before, self._cost_before = best.x, best.cost
         return self.arm

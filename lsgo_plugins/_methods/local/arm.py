@@ -43,7 +43,6 @@ class StandIn(NamedTuple):
 class Arm(Search):
     name: ClassVar[str]
     fewest_steps: ClassVar[int] = 1  # in a turn, before its gain says anything
-    slow_to_pay: ClassVar[bool] = False  # gains come only at the end of a long run
     gains_in_bursts: ClassVar[bool] = False  # so that one turn says little about its pace
     streams: ClassVar[bool] = False  # whether spare points alone can drive it
     follows_moves: ClassVar[bool] = True  # whether it goes on from a point that was evaluated in place of its own
@@ -52,7 +51,6 @@ class Arm(Search):
         self.workspace, self.box, self.rng, self.rows = workspace, workspace.box, workspace.rng, workspace.rows
         self.at_rest = True  # between two steps, where its turn may end
         self.converged = False  # has nothing left to try at this point and this precision
-        self.regret: float | None = None  # what it has learned about how much the part could still gain
         self.quorum = 1.0  # the share of its last proposal that is worth waiting for; the rest is UNHEARD
 
     @classmethod

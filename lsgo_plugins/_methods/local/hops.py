@@ -20,7 +20,6 @@ class Hops(Arm):
     """A descent that will not reach the best point at its pace is given up."""
 
     name = "basin hops"
-    slow_to_pay = True
 
     def __init__(self, workspace: Workspace, descend: type[Arm]) -> None:
         super().__init__(workspace)
