@@ -39,5 +39,5 @@ nav:
       - papers/ldecc-dg.md
       - papers/lmdea.md
       - papers/rank-de.md
-  - Evidence: [results.md, performance.md]
+  - Evidence: [results.md, performance.md, scorecard.md]
   - Reference: [api.md, upgrading.md, design.md]

@@ -98,6 +98,26 @@ def auto() -> list[Table]:
     return [auto_against(part, "SHADE-ILS" if "lsgo" in part.title else None) for part in parts("auto")]
 
 
+def auto_sample() -> list[Table]:
+    rows = [
+        [
+            problem,
+            tables.measured(sample, "auto", problem, "median"),
+            *(tables.measured(stored, "auto", problem, statistic) for statistic in ("best", "worst")),
+        ]
+        for sample, stored in zip(parts("auto-sample"), parts("auto"))
+        for problem in sample.problems
+    ]
+    return [Table("Errors at 3,000,000 evaluations", ["Function", "Today, 1 run", "0.2.0, best of 3", "worst"], rows)]
+
+
+def scorecard(name: str, title: str, columns: int = 4) -> Table:
+    """From what the command printed."""
+    lines = (RESULTS / "scorecard" / f"{name}.txt").read_text(encoding="utf-8").split("\n\n")[0].splitlines()
+    header, *rows = (re.split(r" {2,}", line.replace("WORSE", "worse"))[:columns] for line in lines)
+    return Table(title, header, rows)
+
+
 def auto_against_cc_rdg3() -> list[Table]:
     ours, theirs = (next(part for part in parts(folder) if "lsgo" in part.title) for folder in ("auto", "rivals"))
     rows, outcomes = [], Counter()
@@ -144,7 +164,7 @@ def applied(kind: str) -> Table:
 
 def applied_ranks() -> list[Table]:
     rows = []
-    for kind in ("kept out", "tuning"):
+    for kind in ("kept out", "tuning", "rough"):
         for budget, part in zip(("short", "long"), _applied_parts(kind)):
             medians = [_medians(part, problem) for problem in part.problems]
             places = [dict(zip(row, rankdata(list(row.values())))) for row in medians]
@@ -226,9 +246,15 @@ BLOCKS: dict[str, Callable[[], list[Table]]] = {
     "reproduction": reproduction,
     "short-budget": short_budget,
     "auto": auto,
+    "auto-sample": auto_sample,
+    "scorecard": lambda: [scorecard("full", "Change since version 0.2.0")],
+    "scorecard-checks": lambda: [
+        scorecard("other-seeds", "The same code on other seeds", 3),
+        scorecard("no-quasi-newton", "Without the quasi-Newton search", 3),
+    ],
     "auto-cc-rdg3": auto_against_cc_rdg3,
     "applied-ranks": applied_ranks,
-    "applied": lambda: [applied(kind) for kind in ("kept out", "tuning")],
+    "applied": lambda: [applied(kind) for kind in ("kept out", "tuning", "rough")],
     "applied-kinds": lambda: [applied(kind) for kind in ("constrained", "integer", "noisy")],
     "workers": workers,
     "readings": readings,

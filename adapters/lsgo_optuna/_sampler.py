@@ -139,8 +139,13 @@ class Sampler(Facade, BaseSampler):
             ledger = self._read(study)
             if not (space := self._own_space(ledger)) or ledger.stored_plan() is None:
                 raise ValueError("This sampler has not searched the study yet. Use study.best_trial.")
-            replay = self._current_replay(ledger, Scope(space, {}), len(ledger.trials))
-            result = replay.result()
+            try:
+                replay = self._current_replay(ledger, Scope(space, {}), len(ledger.trials))
+                result = replay.result()
+            except Diverged:
+                raise ValueError(
+                    "The study cannot be replayed here. Run more trials, or use study.best_trial."
+                ) from None
         result.update(params=replay.encoding.decode(result.x), fun=ledger.sign * result.fun)
         return result
 

@@ -6,13 +6,22 @@ cd "$(dirname "$0")"
 workers=(--workers "${WORKERS:-2}")
 solvers() { printf -- '--solver=%s\n' "$@"; }
 
+# The folder auto holds the runs of version 0.2.0.
 lsgo bench --out auto --suite cec2010 --runs 3 --target 1e-9 "${workers[@]}"
 lsgo bench --out auto --suite cec2013lsgo --runs 3 "${workers[@]}"
+lsgo bench --out auto-sample --suite cec2010 --runs 1 --target 1e-9 "${workers[@]}"
+lsgo bench --out auto-sample --suite cec2013lsgo --functions 1,4,7,12 --runs 1 "${workers[@]}"
+
+scorecard=(python ../../tools/scorecard)
+checked=(--against HEAD --only 'short|integers|noise|Optuna')
+"${scorecard[@]}" --full > scorecard/full.txt
+"${scorecard[@]}" "${checked[@]}" --seed-shift 500 > scorecard/other-seeds.txt
+"${scorecard[@]}" "${checked[@]}" --setting quasi_newton=False > scorecard/no-quasi-newton.txt
 
 applied=(lsgo bench --out applied --suite applied "${workers[@]}")
 for share in 0.2 1; do
-    "${applied[@]}" --budget-share $share --functions 1-27 $(solvers auto scipy:lbfgsb fcmaes:crfmnes fcmaes:biteopt)
-    "${applied[@]}" --budget-share $share --functions 1-13,19-25 $(solvers pycma pycma:diagonal)
+    "${applied[@]}" --budget-share $share --functions 1-27,43-51 $(solvers auto scipy:lbfgsb fcmaes:crfmnes fcmaes:biteopt)
+    "${applied[@]}" --budget-share $share --functions 1-13,19-25,43-51 $(solvers pycma pycma:diagonal)
 done
 "${applied[@]}" --functions 28-42 $(solvers auto pycma)
 "${applied[@]}" --functions 28-33 $(solvers scipy:slsqp)

@@ -113,6 +113,7 @@ class Optimizer:
                 )
         self._geometry = Geometry(rules, space) if rules else None
         self._n_margins: int | None = None
+        self._n_own: int | None = None  # how many of them the objective gives in its `Evaluation`
         self._planned_evals = self.max_evals
         self._record = Record()
         self._n_issued = self._n_rounds = 0
@@ -188,8 +189,11 @@ class Optimizer:
             if margins is not None:
                 raise ValueError("The constraints are given twice. Give them in the Evaluation, or as constraints=.")
             margins = self._read_margins(constraints, tickets)
-        elif counts is not None:
-            self._n_margins = common_count(tickets, numbers, counts, self._n_margins)
+        elif counts is not None or (self._n_own != 0 and violations is None):
+            counts = np.zeros(len(tickets), dtype=int) if counts is None else counts
+            known = self._n_margins if margins is not None and self._n_own is None else self._n_own
+            self._n_own = common_count(tickets, numbers, counts, known)
+            self._n_margins = self._n_own or self._n_margins
         self._take(Told(tickets, numbers, excess, margins, points, None if outputs is None else np.array(outputs)))
 
     def add(

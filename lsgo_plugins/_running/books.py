@@ -25,6 +25,9 @@ class Books:
         self._untold: list[Entry] = []
         self._n_margins = optimizer.n_margins
         self._n_own: int | None = None  # how many constraints the objective itself gives
+        best = optimizer.best() if optimizer.nfev else None  # of the run that is resumed
+        is_valid = best is not None and np.isfinite(best.value)
+        self._stored_width = (0 if best.margins is None else len(best.margins)) if best and is_valid else None
         self._failures = dict.fromkeys(FAILURES, 0) | (checkpoint.failures if checkpoint else {})
         self.failures_in_a_row, self.last_failure, self.has_succeeded = 0, "", False
         self._has_warned = False
@@ -59,8 +62,11 @@ class Books:
         counts = np.zeros(len(entry.ids), int) if outcome.own is None else outcome.own.counts
         assert counts is not None
         others = 0 if outcome.margins is None else outcome.margins.shape[1]
-        if self._n_own is None and self._n_margins and (counts.any() or not others):  # a resumed run
-            self._n_own = max(self._n_margins - others, 0) if np.isfinite(entry.values).any() else None
+        width = self._n_margins or self._stored_width
+        # Version 1 stored the violation of linear constraints as if it were a margin.
+        is_comparable = counts.any() or not (others or self._optimizer.geometry)
+        if self._n_own is None and width is not None and is_comparable and np.isfinite(entry.values).any():
+            self._n_own = max(width - others, 0)
         self._n_own = common_count(entry.ids, entry.values, counts, self._n_own)
         is_unsure = self._n_own is None and np.isnan(entry.values).all()
         return entry._replace(margins=None) if not counts.any() and (self._n_own or is_unsure) else entry

@@ -21,6 +21,7 @@ from lsgo_plugins._running.serving import flush_output, serve
 
 DIED, OVERRAN = "died", "overran"  # what a task gives in place of an answer
 _UNFORKABLE = ("jax", "torch", "tensorflow")  # their threads and devices do not survive a fork
+_MOST_WAITED_FOR = 60 if sys.platform == "win32" else sys.maxsize  # connections in one call
 _SPARE_FILES = 48  # beside one for each worker
 # Unlike multiprocessing's, a new interpreter does not run the user's script again.
 _BOOTSTRAP = """
@@ -126,7 +127,9 @@ class Workers:
     def collect(self, patience: float) -> list[tuple[Any, Any, float]]:
         """The tasks that have ended, each with its answer and its seconds."""
         deadline = min((worker.deadline for worker in self._busy.values()), default=math.inf)
-        ready = wait(list(self._busy), max(min(patience, deadline - time.monotonic()), 0))
+        connections = list(self._busy)
+        ready = wait(connections[:_MOST_WAITED_FOR], max(min(patience, deadline - time.monotonic()), 0))
+        ready += [connection for connection in connections[_MOST_WAITED_FOR:] if wait([connection], 0)]
         ended, now = [], time.monotonic()
         for connection, worker in list(self._busy.items()):
             if connection in ready:

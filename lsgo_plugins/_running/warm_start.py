@@ -59,13 +59,14 @@ def read_start(path: Path, rules_for: Callable[[int], Rules]) -> Start:
             if len(heap) > _MOST_WARM_POINTS:
                 heapq.heappop(heap)
     best = list({(k.x.tobytes(), k.value): k for *_, k in sorted(heaps[count], reverse=True)}.values())
+    n_cut = len(again)
     again = [known for known in again if not best or known.value < best[0].value]
     if not best and outside is not None:
         again.append(outside._replace(x=space.nearest(outside.x, "x0")[0]))
     if not (best or again):
         raise ValueError(f"The journal {path} holds no finished evaluation to start from.")
     is_rounded = len(best) > 1 and all(k.is_rounded for k in best) and bool((best[0].x % 1).any())
-    _say_what_is_done(path, n_outside, len(again), is_rounded)
+    _say_what_is_done(path, n_outside, n_cut, len(again), is_rounded)
     x = np.reshape([known.x for known in best], (-1, dim))
     values, violations = np.reshape([(known.value, known.violation) for known in best], (-1, 2)).T
     margins = np.reshape([known.margins for known in best], (len(best), count))
@@ -74,9 +75,10 @@ def read_start(path: Path, rules_for: Callable[[int], Rules]) -> Start:
     return Start(x, values, violations, margins, [known.outputs for known in best], repeated, is_on_trial)
 
 
-def _say_what_is_done(path: Path, n_outside: int, n_again: int, is_rounded: bool) -> None:
+def _say_what_is_done(path: Path, n_outside: int, n_cut: int, n_again: int, is_rounded: bool) -> None:
     said = [f"{n_outside} of its points lie outside the bounds or are not whole, and are left out"] * (n_outside > 0)
-    said += [f"{n_again} point(s) from a cut line or from outside the bounds are evaluated again"] * (n_again > 0)
+    said += [f"{n_cut} line(s) without an end may have been cut, and are not trusted"] * (n_cut > 0)
+    said += [f"the best {n_again} of those points are evaluated again"] * (n_again > 0)
     said += ["its numbers have been rounded, so its best point is evaluated again"] * is_rounded
     if said:
         warnings.warn(f"The run starts from {path}, but {'; '.join(said)}.", FallbackWarning, stacklevel=5)

@@ -1,5 +1,6 @@
 """One simulation that gives its value, its constraints and its outputs."""
 
+import itertools
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -159,3 +160,14 @@ def test_tensors_are_read_wherever_numbers_are():
 
     assert_same_result(result := solve(on_device), solve())
     assert result.outputs == {"mass": result.x.sum()}
+
+
+def test_constraints_that_appear_later_are_refused(tmp_path):
+    solve(sphere, checkpoint=tmp_path / "c")
+    with pytest.raises(ValueError, match="Evaluation 200 gave 2"):
+        solve(checkpoint=tmp_path / "c", max_evals=300)
+    for first, second in itertools.permutations([1.0, Evaluation(1.0, 0.0)]):
+        optimizer = Optimizer("de", BOX, seed=1)
+        optimizer.tell(optimizer.ask(1).ids, first)
+        with pytest.raises(ValueError, match="Evaluation 1 gave"):
+            optimizer.tell(optimizer.ask(1).ids, second)

@@ -95,7 +95,8 @@ def test_a_terminal_stops_no_worker():
     body = """
 import fcntl, termios
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
-minimize(lambda x: subprocess.run("stty sane < /dev/tty; read line", shell=True).returncode, [(0, 1)], max_evals=2, workers=2)
+command = "stty sane < /dev/tty; read line"
+minimize(lambda x: subprocess.run(command, shell=True).returncode, [(0, 1)], max_evals=2, workers=2)
 """
     ours, theirs = os.openpty()
     subprocess.run(script(body), stdin=theirs, start_new_session=True, timeout=60, check=True)

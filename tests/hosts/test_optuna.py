@@ -374,3 +374,14 @@ def test_a_worker_that_stalls_within_its_claim_still_evaluates_its_point():
     shared.optimize(objective, n_trials=1)
     serial.optimize(objective, n_trials=1)
     assert shared.trials[0].params == serial.trials[0].params
+
+
+def test_a_study_that_is_deleted_and_made_again_starts_afresh(tmp_path):
+    options = {"study_name": "again", "storage": f"sqlite:///{tmp_path}/a.db"}
+    study = optuna.create_study(**options, sampler=lsgo_optuna.AutoSampler(seed=1))
+    study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=4)
+    first = [trial.params for trial in study.trials]
+    optuna.delete_study(**options)
+    optuna.create_study(**options)
+    study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=4)
+    assert [trial.params for trial in optuna.load_study(**options).trials] == first
