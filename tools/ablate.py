@@ -40,6 +40,7 @@ ABLATIONS = {
     "credibility": Ablation('if "mutations" in roles:', "if False:", SHORT),
     "narrowing": Ablation("_NARROWING = 1.0", "_NARROWING = 0.0", "applied-f(2|3|5|6|8|10|4[3-8])$", "rough"),
     "clipping": Ablation("walls = Clipping", "walls = Folding", LONG, "rough"),
+    "hurry": Ablation("= 0.95, 0.2", "= 0.85, 0.85", "CEC2010: cec2010-f(5|6|9|14)$", repeat=3),
     "bursts": Ablation("_BURST_MEMORY = 1.5", "_BURST_MEMORY = 1e-9", SHORT),
     "windows": Ablation("return pairs if len(segments) > 3 else []", "return []", "ample.*(chain|overlap)", repeat=2),
     "resting variables": Ablation("_LONGEST_REST = 7", "_LONGEST_REST = 0", "short: applied-f(7|9|11|13|15)$"),

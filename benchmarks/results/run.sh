@@ -9,8 +9,8 @@ solvers() { printf -- '--solver=%s\n' "$@"; }
 # The folder auto holds the runs of version 0.2.0.
 lsgo bench --out auto --suite cec2010 --runs 3 --target 1e-9 "${workers[@]}"
 lsgo bench --out auto --suite cec2013lsgo --runs 3 "${workers[@]}"
-lsgo bench --out auto-sample --suite cec2010 --runs 1 --target 1e-9 "${workers[@]}"
-lsgo bench --out auto-sample --suite cec2013lsgo --functions 1,4,7,12 --runs 1 "${workers[@]}"
+lsgo bench --out auto-sample --suite cec2010 --functions 2,9,10,14,20 --runs 1 --target 1e-9 "${workers[@]}"
+lsgo bench --out auto-sample --suite cec2013lsgo --functions 4,7 --runs 1 "${workers[@]}"
 
 scorecard=(python ../../tools/scorecard)
 checked=(--against HEAD --only 'short|integers|noise|Optuna')

@@ -20,7 +20,7 @@ _REPEATED = slice(2, 4)
 _SURVEYED = 7  # variables
 _TRACING_ALLOWANCE = 25  # evaluations per variable; finding who interacts with whom takes ten or twenty
 _FEWEST_TO_TRACE = 3 * _TRACING_ALLOWANCE
-_LATE_ALLOWANCE = 8  # the same; enough for a few groups in which all variables interact
+_DENSE_ALLOWANCE = 8  # the same; enough for a few groups in which all variables interact
 _PROMISING = 0.3  # the share of separable variables, above which they are worth setting apart
 _DENSE = 0.6  # the share of pairs that interact, above which there are no groups to find
 _TRACING_SHARE, _TRACING_SHARE_ON_A_SHORT_BUDGET = 0.3, 0.05
@@ -84,12 +84,15 @@ class Tracing(Probe):
         share = _TRACING_SHARE if evidence.is_generous else _TRACING_SHARE_ON_A_SHORT_BUDGET
         for_links = _TRACING_ALLOWANCE * evidence.dim * evidence.links_are_sparse
         self._end = evidence.spent + max(
-            share * (evidence.budget or math.inf), for_links, 60, _LATE_ALLOWANCE * evidence.dim * evidence.is_stuck
+            share * (evidence.budget or math.inf), for_links, 60, _DENSE_ALLOWANCE * evidence.dim * evidence.is_stuck
         )
 
     def is_over(self) -> bool:
         finder, evidence = self.finder, self.knowledge.evidence
-        if not (finder.done or (is_dominant(evidence, finder.open_group_size) and not evidence.is_stuck)):
+        is_a_long_chain = (
+            is_dominant(evidence, finder.open_group_size) and finder.nfev > _DENSE_ALLOWANCE * evidence.dim
+        )
+        if not (finder.done or is_a_long_chain):
             self._probes = finder.propose()
             if evidence.spent + self._probes.size <= self._end:
                 return False

@@ -14,6 +14,9 @@ from lsgo_plugins._protocol.costs import is_ordinary
 from lsgo_plugins._protocol.types import Array, Indices, Mask
 
 _GREEDY_SHARE = 0.85  # of the evaluations, while some arm gains
+# Many parts on a short budget leave little to share out, unless the gains at hand are too small to matter.
+_HURRIED_SHARE, _POLISHING_SHARE = 0.95, 0.2
+_WORTHWHILE = 1e-3  # of the cost, if that pace held until the end
 _BURST_MEMORY = 1.5  # evaluations per variable over which rare gains are averaged
 
 
@@ -29,7 +32,8 @@ class Part(NamedTuple):
 class Scheduler:
     """Its arrays have an entry for each arm, or for each part."""
 
-    def __init__(self, parts: list[Part]) -> None:
+    def __init__(self, parts: list[Part], is_hurried: bool) -> None:
+        self._is_hurried = is_hurried
         self.parts = parts = [part for part in parts if part.arms]
         self.arms = [arm for part in parts for arm, _, _ in part.arms]
         self.part_of = np.repeat(np.arange(len(parts)), [len(part.arms) for part in parts])
@@ -55,6 +59,8 @@ class Scheduler:
         self._weights = self._current_weights()
         self._rates[self._priors == 0] = 0.0
         best = int((self._rates * self.credibility).argmax())
+        matters = self._rates[best] * remaining > _WORTHWHILE * abs(cost)
+        self._share = _GREEDY_SHARE if not self._is_hurried else _HURRIED_SHARE if matters else _POLISHING_SHARE
         self._contested = self._rates[best] * self.credibility[best] > 0
         self._greedy = self._rates[best] == math.inf or (self._contested and self._credit >= 0)
         if not self._greedy:
@@ -80,7 +86,7 @@ class Scheduler:
         if is_ordinary(before):
             self._part_gains[part] += gain
         if self._contested:
-            self._credit += evaluations * (_GREEDY_SHARE - self._greedy)
+            self._credit += evaluations * (self._share - self._greedy)
         if not self._greedy:
             self._clocks[k] += evaluations / self._weights[k] * self._weights.sum()
         if gain > 0:

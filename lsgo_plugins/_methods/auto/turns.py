@@ -21,7 +21,8 @@ class Turns(Stage):
 
     def __init__(self, knowledge: Knowledge, parts: list[Part], who: str) -> None:
         super().__init__(knowledge)
-        self.scheduler, self.accounts, self.who = Scheduler(parts), knowledge.accounts, who
+        self.scheduler = Scheduler(parts, is_hurried=who == "parts" and not knowledge.evidence.is_generous)
+        self.accounts, self.who = knowledge.accounts, who
         self._reason = knowledge.reason
         self.arm: Arm | None = None  # None between turns
         arms = self.scheduler.arms
