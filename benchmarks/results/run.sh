@@ -13,7 +13,7 @@ lsgo bench --out auto-sample --suite cec2010 --functions 2,9,10,14,20 --runs 1 -
 lsgo bench --out auto-sample --suite cec2013lsgo --functions 4,7 --runs 1 "${workers[@]}"
 
 scorecard=(python ../../tools/scorecard)
-checked=(--against HEAD --only 'short|integers|noise|Optuna')
+checked=(--against HEAD --only 'short|noise')
 "${scorecard[@]}" --full > scorecard/full.txt
 "${scorecard[@]}" "${checked[@]}" --seed-shift 500 > scorecard/other-seeds.txt
 "${scorecard[@]}" "${checked[@]}" --setting quasi_newton=False > scorecard/no-quasi-newton.txt

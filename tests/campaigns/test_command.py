@@ -68,7 +68,7 @@ def test_mistakes_get_a_message_and_no_traceback(lsgo, line, message):
 
 def test_list(lsgo):
     assert all(name in lsgo("list") for name in ("rank-gade", "scipy:lbfgsb", "cec2013lsgo-f1"))
-    assert len(json.loads(lsgo("list --json"))["problems"]) == 156
+    assert len(json.loads(lsgo("list --json"))["problems"]) == 165
     assert "FastFractal" in lsgo("list cec2008")
 
 

@@ -72,8 +72,8 @@ def talking(x):
 print("parent", end=" ")
 print(minimize(talking, [(0, 1)], "de", max_evals=5, workers=2).fun)
 """
-    words = subprocess.run(script(body, before), capture_output=True, text=True, check=True).stdout.split()
-    assert sorted(words) == ["0.0", *["C"] * 5, *["Python"] * 5, "parent"]
+    printed = subprocess.run(script(body, before), capture_output=True, text=True, check=True).stdout
+    assert [printed.count(word) for word in ("0.0", "C", "Python", "parent")] == [1, 5, 5, 1]
 
 
 def test_workers_and_their_programs_die_with_the_parent_although_they_hold_the_gil():

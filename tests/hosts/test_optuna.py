@@ -381,6 +381,7 @@ def test_a_study_that_is_deleted_and_made_again_starts_afresh(tmp_path):
     study = optuna.create_study(**options, sampler=lsgo_optuna.AutoSampler(seed=1))
     study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=4)
     first = [trial.params for trial in study.trials]
+    options["storage"] = study._storage  # through another, Optuna 4.0 would keep the old trials in its cache
     optuna.delete_study(**options)
     optuna.create_study(**options)
     study.optimize(lambda trial: sphere(suggest(trial, 2)), n_trials=4)
