@@ -32,7 +32,7 @@ def _who_gained(knowledge: Knowledge) -> str:
     if not totals:
         return ""
     name, gain = totals.most_common(1)[0]
-    reason = next(reason for (search, reason), _ in knowledge.gains_by_reason.most_common() if search == name)
+    _, reason = max((part, why) for (search, why), part in knowledge.gains_by_reason.items() if search == name)
     return f"Of the searches' gain, {gain / totals.total():.0%} came from {name}, which ran because {reason}."
 
 

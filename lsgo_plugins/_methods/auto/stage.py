@@ -1,7 +1,7 @@
 """A stage is a probe or a stretch of search. All stages of a run share its archive and its evidence."""
 
 from abc import abstractmethod
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 from lsgo_plugins._methods.auto import policy
@@ -17,7 +17,7 @@ class Knowledge:
         self.finder: RecursiveGrouping | None = None  # once groups are being traced
         self.who = self.reason = ""  # of the rule that began this stage
         self.accounts: dict[str, dict[str, Any]] = {}  # for each kind of search, its evaluations and its gain
-        self.gains_by_reason: Counter[tuple[str, str]] = Counter()
+        self.gains_by_reason: dict[tuple[str, str], float] = defaultdict(float)
         self._evidence = Evidence(
             task.box.dim,
             task.budget,
