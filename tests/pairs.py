@@ -47,6 +47,7 @@ class Found(NamedTuple):
     success: bool = True
     margins: np.ndarray | None = None
     mass: float | None = None
+    repeats: int = 1  # of which the margins are means
 
 
 class Problem:
@@ -144,7 +145,8 @@ def _minimize(problem, folder, solve):
         result = solve(problem.objective, start, bounds, constraints, options)
     assert result.nfev == BUDGET
     margins = None if result.constraints is None else result.constraints[: len(problem.true_nonlinear(START))]
-    return Found(result.x, result.fun, result.success, margins, result.outputs["mass"] if has("Evaluation") else None)
+    mass = result.outputs["mass"] if has("Evaluation") else None
+    return Found(result.x, result.fun, result.success, margins, mass, result.get("repeats", 1))
 
 
 def core(problem, folder):
@@ -175,7 +177,8 @@ def in_pymoo(problem, folder):
     algorithm = lsgo_pymoo.Auto(sampling=START[None] if problem.has("no bounds") else None)
     hosted = Hosted(n_ieq_constr=problem.true_margins(START).size, **space)
     result = pymoo.optimize.minimize(hosted, algorithm, ("n_eval", BUDGET), seed=problem.seed)
-    return Found(as_point(result.X), result.F[0], result.success, result.G, result.opt[0].get("mass"))
+    mass, repeats = result.opt[0].get("mass"), result.data.get("repeats", 1)
+    return Found(as_point(result.X), result.F[0], result.success, result.G, mass, repeats)
 
 
 def in_nevergrad(problem, folder):

@@ -13,7 +13,7 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 @pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
 def test_a_pair_of_features(pair, tmp_path):
     problem = Problem(pair, seed=1)
-    x, fun, success, margins, mass = SOLVERS.get(pair[0], core)(problem, tmp_path)
+    x, fun, success, margins, mass, repeats = SOLVERS.get(pair[0], core)(problem, tmp_path)
     true_value, true_margins = problem.true_value(x), problem.true_margins(x)
     assert success
     assert ((problem.low <= x) & (x <= problem.high) & ((x == np.rint(x)) | ~problem.integer)).all()
@@ -21,8 +21,7 @@ def test_a_pair_of_features(pair, tmp_path):
     assert fun == pytest.approx(true_value, abs=1.5 * NOISE if problem.has("noise") else 1e-9)
     assert true_value < problem.optimum() + (2 * NOISE if problem.has("noise", "noisy constraints") else 1e-3)
     if margins is not None:
-        assert margins == pytest.approx(
-            true_margins[: len(margins)], abs=NOISE * problem.has("noisy constraints") + 1e-9
-        )
+        standard_error = NOISE * problem.has("noisy constraints") / repeats**0.5
+        assert margins == pytest.approx(true_margins[: len(margins)], abs=4 * standard_error + 1e-9)
     if mass is not None:
         assert mass == pytest.approx(x.sum())
